@@ -1,0 +1,1 @@
+"""Field reconstruction from sensors and an ensemble of simulations."""
