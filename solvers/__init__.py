@@ -1,0 +1,5 @@
+"""The paper's three test problems, as functions from parameters to plain arrays."""
+
+from solvers._common import SolverError
+
+__all__ = ["SolverError"]
