@@ -1,1 +1,29 @@
-"""Field reconstruction from sensors and an ensemble of simulations."""
+"""Reconstruct a field from a few sensors, with an ensemble of simulations as the prior.
+
+Shapes throughout: M members, n points, d dimensions, N sensors. Equation numbers are those of
+Yang, Zhu and Li, "When Bifidelity Meets CoKriging" (arXiv:1812.02919).
+"""
+
+from ._checks import RankWarning
+from .bifidelity import BiPhIK, CoBiPhIK
+from .cokriging import CoKriging
+from .cophik import CoPhIK
+from .ensemble import Ensemble
+from .kriging import Kriging
+from .learning import active_learning
+from .phik import PhIK
+from .selection import Selection, select_runs
+
+__all__ = [
+    "BiPhIK",
+    "CoBiPhIK",
+    "CoKriging",
+    "CoPhIK",
+    "Ensemble",
+    "Kriging",
+    "PhIK",
+    "RankWarning",
+    "Selection",
+    "active_learning",
+    "select_runs",
+]

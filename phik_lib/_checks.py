@@ -1,0 +1,103 @@
+"""Input checking: whatever the caller passes becomes float64, or a ValueError with the cause."""
+
+import numbers
+from collections.abc import Iterable
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array: TypeAlias = NDArray[np.floating[Any]]
+Indices: TypeAlias = NDArray[np.intp]
+
+
+class RankWarning(UserWarning):
+    """An ensemble varies in fewer independent ways than was asked of it."""
+
+
+def listing(items: Iterable[Any], most: int = 8) -> str:
+    """Join items for a message, cutting a long list short."""
+    words = [str(item) for item in items]
+    rest = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + rest
+
+
+def location(point: Array) -> str:
+    """Write coordinates for a message."""
+    return "(" + ", ".join(f"{value:.10g}" for value in point) + ")"
+
+
+def as_floats(values: ArrayLike, name: str) -> Array:
+    """Copy into a float64 array, with NaN for masked entries."""
+    try:
+        masked: Any = np.ma.asarray(values)
+        if masked.dtype.kind not in "cmM":
+            return np.array(masked.astype(float, copy=False).filled(np.nan), order="C")
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
+    raise ValueError(f"{name} must hold real numbers, not {masked.dtype}")
+
+
+def _require_finite(values: Array, name: str) -> None:
+    if not np.isfinite(values).all():
+        rows = np.unique(np.nonzero(~np.isfinite(values))[0])
+        raise ValueError(f"{name} is NaN or infinite at index {listing(rows)}; drop or mend those")
+
+
+def as_points(values: ArrayLike, name: str, dimension: int | None = None) -> Array:
+    """Return finite locations of shape (n, d). A flat array is n points on a line, or one point."""
+    points = as_floats(values, name)
+    seen = points.shape
+    if points.ndim < 2:
+        points = points.reshape(1, -1) if points.size == dimension else points.reshape(-1, 1)
+    if points.ndim != 2 or points.shape[1] == 0 or dimension not in (None, points.shape[1]):
+        raise ValueError(
+            f"{name} has shape {seen}; expected (n, {dimension or 'd'}), one row a location"
+        )
+    _require_finite(points, name)
+    return points
+
+
+def as_vector(values: ArrayLike, name: str, length: int, each: str) -> Array:
+    """Return finite numbers of shape (length,); a single column will do."""
+    vector = as_floats(values, name)
+    if vector.shape not in ((length,), (length, 1)) and not vector.size == length == 1:
+        raise ValueError(
+            f"{name} has shape {vector.shape}; expected ({length},), one value for each {each}"
+        )
+    _require_finite(vector.reshape(length), name)
+    return vector.reshape(length)
+
+
+def as_nonnegative(values: ArrayLike, name: str, length: int, each: str) -> Array:
+    """Return numbers >= 0 of shape (length,); one number stands for all."""
+    vector = as_floats(values, name)
+    vector = as_vector(np.full(length, vector) if vector.ndim == 0 else vector, name, length, each)
+    if (vector < 0).any():
+        raise ValueError(f"{name} is negative at index {listing(np.flatnonzero(vector < 0))}")
+    return vector
+
+
+def as_number(value: Any, name: str, least: float = -np.inf) -> float:
+    """Return one finite number that is at least `least`."""
+    if (
+        not isinstance(value, numbers.Real)
+        or not least <= float(value) < np.inf
+        or value == -np.inf
+    ):
+        bound = f" of at least {least:g}" if np.isfinite(least) else ""
+        raise ValueError(f"{name} must be a finite number{bound}, not {value!r}")
+    return float(value)
+
+
+def as_count(value: Any, name: str, least: int = 1) -> int:
+    """Return one whole number that is at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    return int(value)
+
+
+def first_maximum(values: Array) -> int:
+    """Index of the largest value, ignoring NaN. Ties within round-off go to the lowest index."""
+    top = np.nanmax(values)
+    return int(np.argmax(values >= top - 1e-12 * abs(top)))

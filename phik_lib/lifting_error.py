@@ -1,0 +1,62 @@
+"""The error of lifting, estimated from the few fine runs in hand."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ._checks import Array
+from ._storage import read, slices
+from .ensemble import Ensemble
+
+#: Lifting is called reliable if its typical error is below this share of the ensemble's spread.
+RELIABLE_BELOW = 0.1
+
+
+@dataclass(frozen=True)
+class LiftingError:
+    """What ``Selection.lifting_error`` found.
+
+    Attributes
+    ----------
+    errors : array
+        For each fine run tested, the Euclidean norm of the error over the fine points.
+    delta_1, delta_2 : float
+        The largest of those norms, and the largest error at any point: estimates of the paper's
+        constants of the same names.
+    relative : float
+        The root mean square of ``errors`` over that of the lifted members' distances from their
+        mean. Near 1, lifting knows no more about a member than the mean does.
+    """
+
+    errors: Array
+    delta_1: float
+    delta_2: float
+    relative: float
+
+    @property
+    def reliable(self) -> bool:
+        """Whether ``relative`` is below 0.1."""
+        return self.relative < RELIABLE_BELOW
+
+
+def leave_one_run_out(projections: Array) -> Array:
+    """Row j: the best combination of the other selected coarse runs for run j, (k, k)."""
+    count = len(projections)
+    coefficients = np.zeros((count, count))
+    for j in range(count if count > 1 else 0):
+        others = np.arange(count) != j
+        coefficients[j, others] = np.linalg.lstsq(projections[others].T, projections[j], 1e-12)[0]
+    return coefficients
+
+
+def measure(lifted: Ensemble, high: Ensemble, coefficients: Array, truth: Ensemble) -> LiftingError:
+    """Compare ``coefficients @ high.members`` with the members of `truth`."""
+    squares, largest = np.zeros(truth.n_members), 0.0
+    for columns in slices(len(high.points), high.n_members + truth.n_members):
+        runs, exact = (e._members_from(read(e._runs, columns)) for e in (high, truth))
+        errors = np.nan_to_num(coefficients @ runs - exact)
+        squares += np.sum(errors**2, axis=1)
+        largest = max(largest, float(np.abs(errors).max()))
+    spread = float(np.nansum(lifted.std**2))
+    relative = float(np.sqrt(squares.mean() / spread)) if spread else np.inf
+    return LiftingError(np.sqrt(squares), float(np.sqrt(squares.max())), largest, relative)
