@@ -1,0 +1,117 @@
+"""Bring the cache of executed pages up to date, one page a core.
+
+A page may list ``inputs`` in its metadata, relative to itself. Each is put in the folder where the
+page runs, and a change in it runs the page again. An input that is another executed page arrives as
+``<its name>.json``, holding the values that it glued.
+"""
+
+import copy
+import json
+import os
+import re
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from pathlib import Path
+from typing import Any
+
+from jupyter_cache import get_cache
+from jupyter_cache.base import CacheBundleIn
+from myst_nb.core.read import create_nb_reader
+from nbformat import NotebookNode
+from sphinx.application import Sphinx
+from sphinx.errors import SphinxError
+from sphinx.util import logging
+
+from .kernel import run
+from .keys import digest
+from .outputs import glued_values, number_figures
+
+logger = logging.getLogger(__name__)
+Pages = dict[Path, NotebookNode]
+
+
+class PageError(SphinxError):
+    """A page could not be executed."""
+
+    category = "The book's code failed"
+
+
+def execute_pages(app: Sphinx) -> str:
+    """Run the pages that the cache lacks, and return a text that identifies every page's run."""
+    cache = get_cache(app.config.nb_execution_cache_path)
+    pages = _read_pages(app)
+    waiting = dict(pages)
+    while waiting:
+        ready = [path for path in waiting if waiting.keys().isdisjoint(_inputs(path, pages))]
+        if not ready:
+            raise PageError(f"these pages wait for each other: {', '.join(map(str, waiting))}")
+        _run_together(app, cache, pages, ready)
+        waiting = {path: page for path, page in waiting.items() if path not in ready}
+    return "\n".join(str(_record(cache, pages[path]).created) for path in sorted(pages))
+
+
+def _read_pages(app: Sphinx) -> Pages:
+    """Return the pages that hold code, the slowest first."""
+    env: Any = app.env
+    slowest = [name for name in app.config.book_slowest_pages if name in env.found_docs]
+    pages = {}
+    for name in dict.fromkeys([*slowest, *sorted(env.found_docs)]):
+        path = Path(env.doc2path(name)).resolve()
+        text = path.read_text(encoding="utf-8")
+        if reader := create_nb_reader(str(path), env.myst_config, env.mystnb_config, text):
+            pages[path] = reader.read(text)
+    return pages
+
+
+def _inputs(path: Path, pages: Pages) -> list[Path]:
+    return [(path.parent / name).resolve() for name in pages[path].metadata.get("inputs", [])]
+
+
+def _read_inputs(cache: Any, path: Path, pages: Pages) -> dict[str, bytes]:
+    files = {}
+    for source in _inputs(path, pages):
+        if source in pages:
+            executed = cache.get_cache_bundle(_record(cache, pages[source]).pk).nb
+            files[f"{source.stem}.json"] = json.dumps(glued_values(executed)).encode()
+        elif source.is_file():
+            files[source.name] = source.read_bytes()
+        else:
+            raise PageError(f"{path} lists the input {source}, which does not exist")
+    return files
+
+
+def _record(cache: Any, page: NotebookNode) -> Any:
+    try:
+        return cache.match_cache_notebook(page)
+    except KeyError:
+        return None
+
+
+def _run_together(app: Sphinx, cache: Any, pages: Pages, paths: list[Path]) -> None:
+    """Run those of `paths` that are out of date. Keep what succeeds, then report what failed."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    pool = ThreadPoolExecutor(cores)
+    jobs, failures = {}, []
+    try:
+        for path in paths:
+            inputs, record = _read_inputs(cache, path, pages), _record(cache, pages[path])
+            if record is None or record.data.get("inputs") != digest(inputs):
+                page = copy.deepcopy(pages[path])
+                job = pool.submit(run, page, inputs, app.config.nb_execution_timeout)
+                jobs[job] = path, page, digest(inputs)
+        if jobs:
+            logger.info("\nrunning %d pages, up to %d at a time", len(jobs), cores)
+        for done, job in enumerate(as_completed(jobs), start=1):
+            path, page, key = jobs[job]
+            if error := job.exception():
+                logger.info("[%d/%d] %s failed", done, len(jobs), path.name)
+                failures.append(re.sub(r"\x1b\[[0-9;]*m", "", f"{path}\n{error}"))
+                continue
+            logger.info("[%d/%d] %s ran in %.1f s", done, len(jobs), path.name, job.result())
+            number_figures(page)
+            data = {"execution_seconds": job.result(), "inputs": key}
+            bundle = CacheBundleIn(page, str(path), data=data)
+            cache.cache_notebook_bundle(bundle, check_validity=False, overwrite=True)
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+    if failures:
+        raise PageError("\n\n".join(failures))

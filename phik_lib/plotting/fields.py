@@ -1,0 +1,213 @@
+"""Two-dimensional fields on grids, triangle meshes, scattered points and masked maps.
+
+A *domain* is an (n, 2) array of points, or any object with ``points`` and, optionally, ``cells``
+and ``geometry``, such as an ``Ensemble``. On the sphere, longitude runs along the horizontal axis.
+"""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from matplotlib.tri import Triangulation
+from numpy.typing import ArrayLike, NDArray
+
+from phik_lib.plotting.style import WIDTH, panels
+
+_COLOR_MAPS = {"value": "viridis", "std": "magma", "error": "RdBu_r"}
+Sensors = ArrayLike | Mapping[str, ArrayLike] | None
+
+
+def draw_field(
+    ax: Axes,
+    domain: Any,
+    values: ArrayLike,
+    *,
+    kind: str = "value",
+    limits: tuple[float, float] | None = None,
+) -> ScalarMappable:
+    """Draw `values`, shape (n,), with equal aspect, and return the artist for a color bar.
+
+    `kind` is ``"value"``, ``"std"`` (a scale from zero) or ``"error"`` (a diverging scale centered
+    on zero). NaN values and the holes of a mesh stay blank.
+    """
+    x, y = _plane(domain).T
+    values = np.asarray(values, dtype=float)
+    if values.shape != x.shape:
+        raise ValueError(f"values has shape {values.shape}; expected {x.shape}, one for each point")
+    low, high = _limits([values], kind) if limits is None else limits
+    colors: dict[str, Any] = {"cmap": _COLOR_MAPS[kind], "vmin": low, "vmax": high}
+    cells = getattr(domain, "cells", None)
+    columns, column = np.unique(x, return_inverse=True)
+    rows, row = np.unique(y, return_inverse=True)
+    artist: ScalarMappable
+    if cells is None and rows.size * columns.size == x.size:
+        image = np.full((rows.size, columns.size), np.nan)
+        image[row, column] = values
+        artist = ax.pcolormesh(columns, rows, image, shading="nearest", **colors)
+    else:
+        mesh = Triangulation(x, y, cells)
+        mesh.set_mask(np.isnan(values[mesh.triangles]).any(axis=1))
+        artist = ax.tripcolor(mesh, values, shading="gouraud", **colors)
+        ax.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()))
+    ax.set_aspect("equal")
+    ax.spines[:].set_visible(True)
+    ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], min_n_ticks=3))
+    return artist
+
+
+def draw_sensors(ax: Axes, X: ArrayLike, *, n_given: int | None = None, domain: Any = None) -> None:
+    """Mark the first `n_given` rows of `X`, shape (N, 2), with squares and the rest with stars.
+
+    By default all are squares. On the sphere, pass the `domain` that was drawn.
+    """
+    X = np.array(X, dtype=float).reshape(-1, 2)
+    if _on_sphere(domain):
+        longitudes = _plane(domain)[:, 0]
+        west = (longitudes.min() + longitudes.max()) / 2 - 180
+        X = np.column_stack([(X[:, 1] - west) % 360 + west, X[:, 0]])
+    n_given = len(X) if n_given is None else n_given
+    look: dict[str, Any] = {"mfc": "white", "mec": "black", "mew": 0.8, "clip_on": False}
+    for part, marker, size in (X[:n_given], "s", 5), (X[n_given:], "*", 10):
+        ax.plot(*part.T, marker, ms=size, zorder=5, scalex=False, scaley=False, **look)
+
+
+def field_panels(
+    domain: Any,
+    fields: Mapping[str, ArrayLike],
+    *,
+    kind: str = "value",
+    label: str = "",
+    shared: bool = True,
+    sensors: Sensors = None,
+    n_given: int | None = None,
+    n_columns: int | None = None,
+    axis_labels: tuple[str, str] | None = None,
+) -> Figure:
+    """Draw one titled panel for each entry of `fields`, on one color scale unless not `shared`.
+
+    `label` goes on the color bar. `sensors` is an (N, 2) array for all panels, or one for each
+    title. See `draw_field` for `kind` and `draw_sensors` for `n_given`.
+    """
+    if not fields:
+        raise ValueError("fields is empty; give at least one title and its values")
+    aspect = _aspect(domain)
+    if n_columns is None:
+        most = 1 if aspect < 0.25 else 2 if aspect < 0.6 or len(fields) == 4 else 3
+        n_columns = min(most, len(fields))
+    n_rows = -(-len(fields) // n_columns)
+    width = (WIDTH - 0.7 - 0.9 * (1 if shared else n_columns)) / n_columns - 0.1
+    figure, axes = _grid(n_rows, n_columns, n_rows * (min(width * aspect, 3.2) + 0.4) + 0.55)
+    limits = _limits(fields.values(), kind) if shared else None
+    used = list(axes.flat[: len(fields)])
+    for ax in axes.flat[len(fields) :]:
+        ax.remove()
+    for ax, (title, values) in zip(used, fields.items(), strict=True):
+        artist = draw_field(ax, domain, values, kind=kind, limits=limits)
+        _mark(ax, domain, sensors, title, n_given)
+        ax.set_title(title)
+        if not shared:
+            figure.colorbar(artist, cax=ax.inset_axes((1.04, 0, 0.05, 1)), label=label)
+    if shared:
+        figure.colorbar(artist, ax=used, label=label, shrink=0.9, pad=0.03, aspect=14 * n_rows)
+    _label_axes(domain, used[-n_columns:], axes[:, 0], axis_labels)
+    return figure
+
+
+def reconstruction_rows(
+    domain: Any,
+    truth: ArrayLike,
+    predictions: Mapping[str, tuple[ArrayLike, ArrayLike]],
+    *,
+    sensors: Sensors = None,
+    n_given: int | None = None,
+    axis_labels: tuple[str, str] | None = None,
+) -> Figure:
+    """Draw a row of mean, standard deviation and error for each ``name: (mean, std)``.
+
+    Each column has one color scale, and that of the means covers `truth` too. `sensors` is an
+    (N, 2) array for all rows, or one for each name.
+    """
+    if not predictions:
+        raise ValueError("predictions is empty; give at least one name and its (mean, std)")
+    means = [np.asarray(mean) for mean, _ in predictions.values()]
+    stds = [std for _, std in predictions.values()]
+    errors = [mean - np.asarray(truth) for mean in means]
+    columns: list[tuple[str, str, list[Any], list[Any]]] = [
+        ("mean", "value", means, [truth]),
+        ("standard deviation", "std", stds, []),
+        ("mean − truth", "error", errors, []),
+    ]
+    figure, axes = _grid(len(means), 3, len(means) * (min(2.05 * _aspect(domain), 3) + 0.35) + 1.2)
+    for column, (label, kind, fields, others) in zip(axes.T, columns, strict=True):
+        limits = _limits(fields + others, kind)
+        for ax, name, values in zip(column, predictions, fields, strict=True):
+            artist = draw_field(ax, domain, values, kind=kind, limits=limits)
+            _mark(ax, domain, sensors, name, n_given)
+            ax.set_title(name)
+        bar = figure.colorbar(
+            artist, ax=list(column), location="bottom", label=label, shrink=0.9, aspect=16, pad=0.02
+        )
+        bar.locator = MaxNLocator(3, symmetric=kind == "error")
+        bar.ax.ticklabel_format(scilimits=(-3, 4))
+    _label_axes(domain, axes[-1], axes[:, 0], axis_labels)
+    return figure
+
+
+def _on_sphere(domain: Any) -> bool:
+    return getattr(domain, "geometry", None) == "sphere"
+
+
+def _plane(domain: Any) -> NDArray[np.float64]:
+    """Return the horizontal and vertical coordinates of the domain's points."""
+    points = np.asarray(getattr(domain, "points", domain), dtype=float)
+    if points.ndim != 2 or points.shape[1] != 2:
+        raise ValueError(f"the points have shape {points.shape}; a field panel needs (n, 2)")
+    if not _on_sphere(domain):
+        return points
+    # Cut the circle at its widest gap, so that a region across the date line stays in one piece.
+    longitudes = np.unique(points[:, 1])
+    gaps = np.diff(longitudes, prepend=longitudes[-1] - 360)
+    west = longitudes[np.argmax(gaps > 0.9 * gaps.max())]
+    return np.column_stack([points[:, 1] + 360 * (points[:, 1] < west), points[:, 0]])
+
+
+def _aspect(domain: Any) -> float:
+    width, height = np.ptp(_plane(domain), axis=0)
+    return float(height / width)
+
+
+def _limits(fields: Iterable[ArrayLike], kind: str) -> tuple[float, float]:
+    """Return a color range that covers all the fields."""
+    if kind not in _COLOR_MAPS:
+        raise ValueError(f"kind is {kind!r}; choose from {', '.join(_COLOR_MAPS)}")
+    values = np.concatenate([np.ravel(field) for field in fields])
+    if kind == "value":
+        return float(np.nanmin(values)), float(np.nanmax(values))
+    largest = float(np.nanmax(np.abs(values))) or 1.0
+    return (-largest if kind == "error" else 0.0), largest
+
+
+def _grid(n_rows: int, n_columns: int, height: float) -> tuple[Figure, Any]:
+    return panels(n_rows, n_columns, height=height, sharex=True, sharey=True, squeeze=False)
+
+
+def _mark(ax: Axes, domain: Any, sensors: Sensors, name: str, n_given: int | None) -> None:
+    X = sensors.get(name) if isinstance(sensors, Mapping) else sensors
+    if X is not None:
+        draw_sensors(ax, X, n_given=n_given, domain=domain)
+
+
+def _label_axes(
+    domain: Any, bottom: Iterable[Axes], left: Iterable[Axes], labels: tuple[str, str] | None
+) -> None:
+    if labels is None:
+        labels = ("longitude (°)", "latitude (°)") if _on_sphere(domain) else ("$x$", "$y$")
+    for ax in bottom:
+        ax.set_xlabel(labels[0])
+        ax.tick_params(labelbottom=True)
+    for ax in left:
+        ax.set_ylabel(labels[1])

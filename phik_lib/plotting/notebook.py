@@ -1,0 +1,93 @@
+"""Outputs that read well both in Jupyter and in the book: figures, sentences and glued values."""
+
+import base64
+import io
+import json
+import os
+import sys
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeVar
+
+import matplotlib.pyplot as plt
+from IPython import get_ipython
+from IPython.display import display
+from matplotlib.figure import Figure
+from tqdm import tqdm
+
+T = TypeVar("T")
+
+_HIDDEN = "application/papermill.record/"  # MyST-NB reads these outputs, and Jupyter hides them
+
+
+def show(figure: Figure, caption: str, *, alt: str, name: str | None = None) -> None:
+    """Display a figure with its caption, in Markdown, and close it.
+
+    `alt` tells a reader who cannot see the figure what it looks like. In the book the figure is
+    numbered, and `name` is its label for cross-references.
+    """
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=150, facecolor="white", bbox_inches="tight")
+    plt.close(figure)
+    caption, alt = " ".join(caption.split()), " ".join(alt.split())
+    display(
+        {"image/png": base64.b64encode(image.getvalue()).decode(), "text/plain": alt},
+        metadata={"image/png": {"alt": alt, "width": round(100 * figure.get_figwidth())}},
+        raw=True,
+    )
+    display({"text/markdown": caption}, metadata={"figure": {"alt": alt, "name": name}}, raw=True)
+
+
+def glue(name: str, value: Any) -> None:
+    """Record a number or text for the book's prose, and display nothing.
+
+    Lists, dictionaries and arrays can be recorded too, for a page that gathers results.
+    """
+    value = json.loads(json.dumps(value, default=_plain))
+    display(
+        {_HIDDEN + "text/plain": repr(value)},
+        metadata={"scrapbook": {"name": name, "mime_prefix": _HIDDEN}, "json": json.dumps(value)},
+        raw=True,
+    )
+
+
+def say(text: str) -> None:
+    """Display Markdown as running prose: the way to put computed numbers in a paragraph."""
+    display({"text/markdown": text}, raw=True)
+
+
+def verdict(holds: Any, if_true: str, if_false: str) -> str:
+    """Return the words that the results support.
+
+    Examples
+    --------
+    >>> f"PhIK {verdict(0.07 < 0.51, 'beats', 'does not beat')} Kriging."
+    'PhIK beats Kriging.'
+    """
+    return if_true if holds else if_false
+
+
+def ranking(scores: Mapping[str, float], spec: str = ".1%") -> str:
+    """List names and their scores in words, the smallest first, formatted by `spec`.
+
+    Examples
+    --------
+    >>> ranking({"Kriging": 0.51, "CoPhIK": 0.036, "PhIK": 0.069})
+    'CoPhIK (3.6%), PhIK (6.9%) and Kriging (51.0%)'
+    """
+    ordered = sorted(scores, key=scores.__getitem__)
+    *others, last = (f"{name} ({scores[name]:{spec}})" for name in ordered)
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def progress(items: Iterable[T], label: str = "", *, total: int | None = None) -> Iterable[T]:
+    """Iterate under a text progress bar in a terminal or in Jupyter, and silently in the book."""
+    in_kernel = hasattr(get_ipython(), "kernel")
+    stream = sys.stdout if in_kernel else sys.stderr  # Jupyter paints stderr as a warning
+    silent = "COBIPHIK_BUILDING_BOOK" in os.environ or not (in_kernel or stream.isatty())
+    return tqdm(items, label, total, leave=False, file=stream, mininterval=0.5, disable=silent)
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    raise TypeError(f"cannot glue a {type(value).__name__}; give numbers, text, lists or dicts")
