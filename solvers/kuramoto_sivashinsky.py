@@ -43,7 +43,7 @@ ALPHA_RANGE = (30.0, 36.0)
 #: The paper's nine sensors, shape (9,). All are points of ``grid(128)`` and ``grid(256)``.
 SENSORS = frozen(2 * np.pi * (6 + 28 * np.arange(9)) / 256)
 
-_BLOCK_VALUES = 40 * 256  # members times modes: the working arrays of a block stay in the cache
+_BLOCK_VALUES = 100 * 256  # members times modes: fills the cache, and spreads the cost of a call
 
 
 def grid(n_modes: int) -> Array:
