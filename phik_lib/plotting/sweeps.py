@@ -5,12 +5,13 @@ import textwrap
 from collections.abc import Sequence
 from typing import Any
 
-import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+
+from phik_lib.plotting.style import method_style
 
 MAX_ROWS, MAX_COLUMNS, MAX_LINES, MAX_TICKS = 6, 4, 10, 10
 
@@ -92,7 +93,8 @@ def _horizontal(ax: Axes, column: pd.Series) -> pd.Series:
 
 
 def _style(label: str, index: int) -> dict[str, Any]:
-    return {"color": f"C{index}", "marker": "osD^v<>PX*"[index]}
+    fallback = {"color": f"C{index}", "marker": "osD^v<>PX*"[index], "markersize": 5}
+    return fallback | method_style(label)
 
 
 def _panel(ax: Axes, runs: pd.DataFrame, x: str, names: list[str]) -> bool:
@@ -101,7 +103,7 @@ def _panel(ax: Axes, runs: pd.DataFrame, x: str, names: list[str]) -> bool:
     joined = _is_numeric(runs[x]) and x != "seed"
     for index, name in enumerate(names):
         label = name.rpartition(".")[2]
-        style = _style(label, index)
+        style = _style(label, index) if len(names) > 1 else _style(label, 0) | {"color": "0.25"}
         summary = _numbers(runs[name]).groupby(position).agg(["min", "median", "max"])
         at = summary.index.to_numpy(float)
         if joined:
@@ -140,30 +142,30 @@ def plot_sweep(table: pd.DataFrame, results: Sequence[str] | None = None) -> Fig
     columns = _columns(table)
     heights = [3.2 if len(names) > 1 or len(groups) == 1 else 1.8 for names in groups.values()]
 
-    with mpl.rc_context({"text.parse_math": True}):
-        figure = Figure(figsize=(3.4 + 3 * len(columns), sum(heights) + 0.6), layout="constrained")
-        axes = figure.subplots(
-            len(groups), len(columns), sharey="row", squeeze=False, height_ratios=heights
-        )
-        spread = False
-        for row, (group, names) in zip(axes, groups.items(), strict=True):
-            for ax, (x, runs, title) in zip(row, columns, strict=True):
-                spread |= _panel(ax, runs, x, names)
-                ax.set_xlabel(x)
-                if row[0] is axes[0, 0]:
-                    ax.set_title(textwrap.fill(title[:96], 32), parse_math=False)
-            values = pd.concat([_numbers(table[name]) for name in names])
-            if values.min() > 0 and values.max() > 20 * values.min():
-                row[0].set_yscale("log")
-            row[0].set_ylabel(group if len(names) > 1 else names[0], parse_math=False)
-            if len(names) > 1:
-                lines = row[-1].get_lines()
-                labels = [name.rpartition(".")[2].replace("$", r"\$") for name in names]
-                row[-1].legend(lines, labels, loc="upper left", bbox_to_anchor=(1, 1))
-        notes = ["Median, and range from smallest to largest."] if spread else []
-        if missing := int((table["status"] != "ok").sum()):
-            notes.append(f"{missing} of {len(table)} runs gave no result.")
-        if hidden := len(chosen) - sum(map(len, groups.values())):
-            notes.append(f"{hidden} more results are in the table.")
-        figure.suptitle(" ".join(notes), fontsize="small", wrap=True)
+    figure = Figure(figsize=(3.4 + 3 * len(columns), sum(heights) + 0.6), layout="constrained")
+    axes = figure.subplots(
+        len(groups), len(columns), sharey="row", squeeze=False, height_ratios=heights
+    )
+    spread = False
+    for row, (group, names) in zip(axes, groups.items(), strict=True):
+        for ax, (x, runs, title) in zip(row, columns, strict=True):
+            spread |= _panel(ax, runs, x, names)
+            ax.set_xlabel(x)
+            ax.spines[["top", "right"]].set_visible(False)
+            if row[0] is axes[0, 0]:
+                ax.set_title(textwrap.fill(title[:96], 32), parse_math=False)
+        values = pd.concat([_numbers(table[name]) for name in names])
+        if values.min() > 0 and values.max() > 20 * values.min():
+            row[0].set_yscale("log")
+        row[0].set_ylabel(group if len(names) > 1 else names[0], parse_math=False)
+        if len(names) > 1:
+            lines = row[-1].get_lines()
+            labels = [name.rpartition(".")[2].replace("$", r"\$") for name in names]
+            row[-1].legend(lines, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    notes = ["Median, and range from smallest to largest."] if spread else []
+    if missing := int((table["status"] != "ok").sum()):
+        notes.append(f"{missing} of {len(table)} runs gave no result.")
+    if hidden := len(chosen) - sum(map(len, groups.values())):
+        notes.append(f"{hidden} more results are in the table.")
+    figure.suptitle(" ".join(notes), fontsize="small", wrap=True)
     return figure
