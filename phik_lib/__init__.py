@@ -12,6 +12,7 @@ from .ensemble import Ensemble
 from .kriging import Kriging
 from .learning import active_learning
 from .phik import PhIK
+from .placement import place_sensors
 from .selection import Selection, select_runs
 
 __all__ = [
@@ -25,5 +26,6 @@ __all__ = [
     "RankWarning",
     "Selection",
     "active_learning",
+    "place_sensors",
     "select_runs",
 ]

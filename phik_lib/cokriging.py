@@ -91,6 +91,7 @@ class CoKriging(Model):
         return check_readings(X, y, noise, self.geometry, cheapest.shape[1], extents(cheapest))
 
     def _fit(self, sensors: Sites, y: Array, noise: Array) -> None:
+        data: list[tuple[Array, Array, Array]]
         data = [(X, values, np.zeros(len(X))) for X, values in self.low]
         data.append((sensors.coordinates, y, noise))
         prior, means = Autoregression([], np.empty(0)), np.empty(0)
