@@ -1,0 +1,41 @@
+# Every target sets up .venv by itself. All that it needs is Python 3.11 or later.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+READY := $(VENV)/.ready
+
+.PHONY: book test lint check-book bench install constraints clean
+
+book: $(READY)  ## Execute the notebooks and write _build/html
+	$(BIN)/jupyter-book build . -W -n --keep-going
+
+test: $(READY)  ## Run the tests that need no built book
+	$(BIN)/pytest -n auto -m "not browser"
+
+lint: $(READY)  ## Run ruff on all code and notebooks, and mypy on the source
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+check-book: book  ## Open every built page in Chromium
+	$(BIN)/pytest -n auto -m browser tests/book
+
+bench: $(READY)  ## Time the library beside its peers and rewrite book/benchmarks.json
+	$(BIN)/python -m benchmarks
+
+install: $(READY)  ## Only set up the environment
+
+$(READY): pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[book,cluster,dev]"
+	touch $@
+
+constraints:  ## Pin the newest versions that pyproject.toml allows
+	$(PYTHON) -m venv --clear _build/pins
+	_build/pins/bin/python -m pip install --quiet -e ".[book,cluster,dev]"
+	_build/pins/bin/python -m pip freeze --exclude-editable > _build/constraints.txt
+	mv _build/constraints.txt constraints.txt
+
+clean:  ## Remove the built book and its execution cache
+	rm -rf _build
