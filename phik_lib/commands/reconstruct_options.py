@@ -1,0 +1,100 @@
+"""What `reconstruct` and `select` share: options for reading ensembles, and guarded outputs."""
+
+import errno
+import os
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+if TYPE_CHECKING:
+    from phik_lib.files import LabeledEnsemble
+
+
+def _positions(ctx: click.Context, param: click.Parameter, texts: tuple[str, ...]) -> Any:
+    positions: dict[str, int | slice] = {}
+    for text in texts:
+        dim, _, index = text.rpartition("=")
+        try:
+            ends = [int(end) if end else None for end in index.split(":")]
+            if not dim or len(ends) > 3:
+                raise ValueError
+            positions[dim] = slice(*ends) if len(ends) > 1 else int(index)
+        except ValueError:
+            raise click.BadParameter(f"{text!r} is not like depth=0 or time=0:140") from None
+    return positions
+
+
+def _names(ctx: click.Context, param: click.Parameter, text: str | None) -> list[str] | None:
+    return [name.strip() for name in text.split(",")] if text else None
+
+
+def ensemble_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the keywords of `read_ensemble` as options."""
+    options = [
+        click.option("--variable", metavar="NAME", help="The field, if the file holds several."),
+        click.option(
+            "--member-dim", metavar="NAME", help="The dimension that counts runs, if several could."
+        ),
+        click.option(
+            "--coordinates",
+            metavar="A,B",
+            callback=_names,
+            help="The variables that locate a point, if not those detected.",
+        ),
+        click.option(
+            "--isel",
+            metavar="DIM=INDEX",
+            multiple=True,
+            callback=_positions,
+            help="Keep one entry of a dimension (depth=0) or a range (time=0:140). Repeatable.",
+        ),
+    ]
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
+    """Refuse, before any work, an output that cannot be written or would replace an input."""
+    taken = dict.fromkeys(inputs, "an input")
+    for output in outputs:
+        folder = Path(os.path.realpath(output)).parent
+        if not folder.is_dir():
+            raise FileNotFoundError(errno.ENOENT, "No such folder", str(output.parent))
+        if output.is_dir():
+            raise IsADirectoryError(errno.EISDIR, "Is a folder, not a file", str(output))
+        if not os.access(folder, os.W_OK):
+            raise PermissionError(errno.EACCES, "Cannot write there", str(output))
+        for other, what in taken.items():
+            both_exist = output.exists() and other.exists()
+            if output.samefile(other) if both_exist else output.resolve() == other.resolve():
+                raise ValueError(f"{output} is also {what}; choose another name for the output")
+        taken[output] = "another output"
+
+
+def count(number: int, noun: str) -> str:
+    """Write ``1 run`` or ``1,200 runs``."""
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def describe(ensemble: "LabeledEnsemble") -> str:
+    """Say in one line what was read."""
+    layout = ensemble.layout
+    units = f" [{layout.units}]" if layout.units else ""
+    shape = " x ".join(f"{size:,}" for size in layout.sizes.values())
+    masked = int((~ensemble.valid).sum())
+    return (
+        f"{count(ensemble.n_members, 'run')} of {layout.name}{units} on {shape} points "
+        f"({', '.join(ensemble.coordinates)})" + (f", {masked:,} masked" if masked else "")
+    )
+
+
+def require_members(ensemble: "LabeledEnsemble") -> None:
+    """Refuse a single run, which most often means that the members were not recognized."""
+    if ensemble.n_members < 2:
+        raise ValueError(
+            f"an ensemble needs at least 2 runs, but this is {describe(ensemble)}; give one file "
+            "for each run, or --member-dim if one of its dimensions counts the runs"
+        )

@@ -1,0 +1,185 @@
+"""A fitted model's field as an xarray dataset, and that dataset as a file."""
+
+import json
+import os
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import meshio
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._atomic import atomic_path
+from .._checks import listing
+from ..model import EnsembleModel, Model
+from ._cells import grid_cells
+from ._datasets import runs_in
+from .layout import LabeledEnsemble, Layout
+
+FORMAT_VERSION = 1
+_FIELDS = ("mean", "std", "lower", "upper")
+
+
+def to_dataset(model: Model, ensemble: LabeledEnsemble, *, level: float = 0.95) -> xr.Dataset:
+    """Predict ``mean``, ``std``, ``lower`` and ``upper`` on an ensemble's own coordinates.
+
+    Masked cells are NaN. The attributes record the method and the package versions.
+
+    Parameters
+    ----------
+    model
+        A fitted model.
+    ensemble
+        From :func:`read_ensemble`. For a bifidelity model, give the fine runs.
+    level
+        The probability between ``lower`` and ``upper``.
+
+    Examples
+    --------
+    >>> from phik_lib import PhIK
+    >>> from phik_lib.files import read_ensemble
+    >>> runs = xr.DataArray([[1.0, 2.0], [2.0, 4.0]], dims=("run", "x"), coords={"x": [0, 1]})
+    >>> ensemble = read_ensemble(runs)
+    >>> result = to_dataset(PhIK(ensemble).fit([0.0], [1.25]), ensemble)
+    >>> result["mean"].sel(x=1).round(3).item()
+    2.5
+    """
+    layout = ensemble.layout
+    where = slice(None) if isinstance(model, EnsembleModel) else ensemble.valid
+    X = ensemble.points[where]
+    fields = np.full((4, len(ensemble.points)), np.nan)
+    fields[:2, where] = model.predict(X, return_std=True)
+    fields[2:, where] = model.interval(X, level=level)
+
+    subject = layout.attrs.get("long_name") or layout.attrs.get("standard_name") or layout.name
+    shared = {
+        name: layout.attrs[name] for name in ("units", "grid_mapping") if name in layout.attrs
+    }
+    ends = [f"{end} end of the {100 * level:g}% interval" for end in _FIELDS[2:]]
+    result = layout.frame.copy()
+    for name, values, what in zip(
+        _FIELDS, fields, ["posterior mean", "posterior standard deviation", *ends], strict=True
+    ):
+        attrs = {"long_name": f"{subject}, {what}", **shared}
+        result[name] = (tuple(layout.sizes), values.reshape(*layout.sizes.values()), attrs)
+    result.attrs = {
+        "format_version": FORMAT_VERSION,
+        "method": type(model).__name__,
+        "variable": layout.name,
+        "units": layout.units,
+        "level": level,
+        "n_sensors": len(model.y_),
+        "geometry": layout.geometry,
+        "location_coordinates": list(ensemble.coordinates),
+    }
+    for package in ("cobiphik", "numpy", "scipy", "xarray"):
+        result.attrs[f"{package}_version"] = version(package)
+    return result
+
+
+def write_result(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
+    """Write a dataset from :func:`to_dataset` as ``.nc``, ``.npz``, ``.csv`` or ``.vtu``.
+
+    A file appears whole or not at all. CSV and VTU have no place for the attributes, which go to
+    a second file with ``.json`` added to the name.
+    """
+    target, *sidecar = result_files(path)
+    if not all(name in result for name in _FIELDS):
+        raise ValueError(f"result must hold {listing(_FIELDS)}, as to_dataset returns it")
+    with atomic_path(target) as temporary:
+        _WRITERS[target.suffix.lower()](result, temporary)
+        for beside in sidecar:
+            with atomic_path(beside) as record:
+                record.write_text(_record(result) + "\n", encoding="utf-8")
+
+
+def result_files(path: str | os.PathLike[str]) -> list[Path]:
+    """List the files that :func:`write_result` would write."""
+    path = Path(path)
+    if path.suffix.lower() not in _WRITERS:
+        raise ValueError(f"{path}: the name of a result must end in one of {listing(_WRITERS)}")
+    has_sidecar = path.suffix.lower() in (".csv", ".vtu")
+    return [path, path.with_name(path.name + ".json")] if has_sidecar else [path]
+
+
+def layout_of(result: xr.Dataset) -> Layout:
+    """Recover the grid or mesh of a result."""
+    return runs_in(result, "mean").layout
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Write a table in which no spreadsheet will take a text for a formula."""
+
+    def as_text(cell: Any) -> Any:
+        is_risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+        return "'" + cell if is_risky else cell
+
+    texts = {name: table[name].map(as_text) for name in table.select_dtypes(exclude="number")}
+    table.assign(**texts).rename(columns=as_text).to_csv(path, index=False, lineterminator="\n")
+
+
+def _record(result: xr.Dataset) -> str:
+    return json.dumps(result.attrs, indent=2, default=lambda value: np.asarray(value).tolist())
+
+
+def _flat(result: xr.Dataset) -> dict[str, Any]:
+    return {name: result[name].to_numpy().ravel() for name in _FIELDS}
+
+
+def _write_netcdf(result: xr.Dataset, path: Path) -> None:
+    # CF allows no missing values in coordinates, so they get no fill value.
+    result = result.copy()
+    for name, variable in result.variables.items():
+        if name not in _FIELDS:
+            variable.encoding = variable.encoding | {"_FillValue": None}
+    try:
+        result.to_netcdf(path, engine="netcdf4")
+    except RuntimeError as error:
+        raise OSError(f"the result could not be written ({error}); is the disk full?") from None
+
+
+def _write_npz(result: xr.Dataset, path: Path) -> None:
+    layout = layout_of(result)
+    arrays: dict[str, Any] = _flat(result) | {
+        "points": layout.points,
+        "coordinates": [axis.name for axis in layout.axes],
+        "shape": list(layout.sizes.values()),
+        "units": layout.units,
+        "format_version": FORMAT_VERSION,
+        "record": _record(result),
+    }
+    if layout.cells is not None:
+        arrays["cells"] = layout.cells
+    with path.open("wb") as file:
+        np.savez(file, **arrays)
+
+
+def _write_table(result: xr.Dataset, path: Path) -> None:
+    layout = layout_of(result)
+    location = {axis.name: layout.points[:, i] for i, axis in enumerate(layout.axes)}
+    write_csv(pd.DataFrame(location | _flat(result)), path)
+
+
+def _write_vtu(result: xr.Dataset, path: Path) -> None:
+    layout = layout_of(result)
+    n, d = layout.points.shape
+    points = np.zeros((n, 3))
+    if "point" in layout.sizes and {*layout.flat_axes, *(a.name for a in layout.axes)} >= set(
+        "xyz"
+    ):
+        for i, name in enumerate("xyz"):  # a flat mesh goes back into its own plane
+            points[:, i] = result[name]
+    else:
+        points[:, :d] = layout.points[:, ::-1] if layout.geometry == "sphere" else layout.points
+    if "cells" in result and layout.cells is not None:
+        cells = (["line", "triangle", "tetra"][layout.cells.shape[1] - 2], layout.cells)
+    elif len(layout.sizes) > 1:
+        cells = grid_cells(tuple(layout.sizes.values()))
+    else:
+        cells = ("vertex", np.arange(n)[:, None])
+    meshio.write(path, meshio.Mesh(points, [cells], point_data=_flat(result)), file_format="vtu")
+
+
+_WRITERS = {".nc": _write_netcdf, ".npz": _write_npz, ".csv": _write_table, ".vtu": _write_vtu}
