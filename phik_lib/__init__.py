@@ -6,6 +6,7 @@ Yang, Zhu and Li, "When Bifidelity Meets CoKriging" (arXiv:1812.02919).
 
 from ._checks import RankWarning
 from .bifidelity import BiPhIK, CoBiPhIK
+from .calibrated import CalibratedPhIK
 from .cokriging import CoKriging
 from .cophik import CoPhIK
 from .ensemble import Ensemble
@@ -14,9 +15,11 @@ from .learning import active_learning
 from .phik import PhIK
 from .placement import place_sensors
 from .selection import Selection, select_runs
+from .validation import compare
 
 __all__ = [
     "BiPhIK",
+    "CalibratedPhIK",
     "CoBiPhIK",
     "CoKriging",
     "CoPhIK",
@@ -26,6 +29,7 @@ __all__ = [
     "RankWarning",
     "Selection",
     "active_learning",
+    "compare",
     "place_sensors",
     "select_runs",
 ]
