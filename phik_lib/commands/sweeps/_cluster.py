@@ -1,5 +1,6 @@
 """Run jobs on a Dask cluster whose workers share no disk with this machine."""
 
+import gc
 import logging
 import time
 import uuid
@@ -19,6 +20,26 @@ MAX_SUBMITTED = 1000
 REPLY_TIMEOUT = 15
 
 
+def _open_client(scheduler: Any) -> Any:
+    from distributed import Client
+    from distributed.comm import get_address_host_port
+
+    if not hasattr(scheduler, "scheduler_address"):
+        try:
+            get_address_host_port(scheduler)
+        except (ValueError, TypeError):
+            message = f"{scheduler!r} is not a scheduler's address, which reads tcp://HOST:PORT"
+            raise ValueError(message) from None
+    try:
+        return Client(scheduler, timeout=REPLY_TIMEOUT, set_as_default=False)
+    except OSError:
+        message = f"no Dask scheduler answers at {scheduler}"
+    except (TypeError, RuntimeError) as error:
+        message = f"cannot connect to {scheduler}: {error}"
+    gc.collect()  # A half-made client that is still there at exit hangs the interpreter.
+    raise ConnectionError(message)
+
+
 @contextmanager
 def connect(scheduler: Any) -> Iterator[Any]:
     """Yield a client for an address or a cluster; a client that is passed in stays open."""
@@ -29,16 +50,7 @@ def connect(scheduler: Any) -> Iterator[Any]:
     if isinstance(scheduler, Client):
         yield scheduler
         return
-    if isinstance(scheduler, str) and not scheduler.strip():
-        raise ValueError("the scheduler's address is empty; an address reads tcp://HOST:PORT")
-    try:
-        client = Client(scheduler, timeout=REPLY_TIMEOUT, set_as_default=False)
-    except OSError:
-        raise ConnectionError(f"no Dask scheduler answers at {scheduler}") from None
-    except (ValueError, TypeError) as error:
-        raise ValueError(
-            f"cannot use the scheduler {scheduler!r} ({error}); an address reads tcp://HOST:PORT"
-        ) from None
+    client = _open_client(scheduler)
     try:
         yield client
     finally:

@@ -126,6 +126,12 @@ def test_no_scheduler_at_the_address(lab, monkeypatch):
     assert not (lab.folder / "out").exists()
 
 
+@pytest.mark.parametrize("address", ["", "127.0.0.1", "tcp://127.0.0.1:port"])
+def test_a_malformed_address(lab, address):
+    with pytest.raises(ValueError, match="not a scheduler's address"):
+        run_sweep(lab.notebook(), {}, lab.folder / "out", scheduler=address)
+
+
 def test_the_missing_extra_is_named(lab, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     result = CliRunner().invoke(main, ["sweep", str(lab.notebook()), "--scheduler", "unused"])
