@@ -4,32 +4,50 @@ Shapes throughout: M members, n points, d dimensions, N sensors. Equation number
 Yang, Zhu and Li, "When Bifidelity Meets CoKriging" (arXiv:1812.02919).
 """
 
-from ._checks import RankWarning
-from .bifidelity import BiPhIK, CoBiPhIK
-from .calibrated import CalibratedPhIK
-from .cokriging import CoKriging
-from .cophik import CoPhIK
-from .ensemble import Ensemble
-from .kriging import Kriging
-from .learning import active_learning
-from .phik import PhIK
-from .placement import place_sensors
-from .selection import Selection, select_runs
-from .validation import compare
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
-__all__ = [
-    "BiPhIK",
-    "CalibratedPhIK",
-    "CoBiPhIK",
-    "CoKriging",
-    "CoPhIK",
-    "Ensemble",
-    "Kriging",
-    "PhIK",
-    "RankWarning",
-    "Selection",
-    "active_learning",
-    "compare",
-    "place_sensors",
-    "select_runs",
-]
+if TYPE_CHECKING:
+    from ._checks import RankWarning as RankWarning
+    from .bifidelity import BiPhIK as BiPhIK
+    from .bifidelity import CoBiPhIK as CoBiPhIK
+    from .calibrated import CalibratedPhIK as CalibratedPhIK
+    from .cokriging import CoKriging as CoKriging
+    from .cophik import CoPhIK as CoPhIK
+    from .ensemble import Ensemble as Ensemble
+    from .kriging import Kriging as Kriging
+    from .learning import active_learning as active_learning
+    from .phik import PhIK as PhIK
+    from .placement import place_sensors as place_sensors
+    from .selection import Selection as Selection
+    from .selection import select_runs as select_runs
+    from .validation import compare as compare
+
+# Each name is imported on first use, so that `cobiphik --help` does not wait for SciPy.
+_MODULES = {
+    "BiPhIK": ".bifidelity",
+    "CalibratedPhIK": ".calibrated",
+    "CoBiPhIK": ".bifidelity",
+    "CoKriging": ".cokriging",
+    "CoPhIK": ".cophik",
+    "Ensemble": ".ensemble",
+    "Kriging": ".kriging",
+    "PhIK": ".phik",
+    "RankWarning": "._checks",
+    "Selection": ".selection",
+    "active_learning": ".learning",
+    "compare": ".validation",
+    "place_sensors": ".placement",
+    "select_runs": ".selection",
+}
+__all__ = list(_MODULES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_MODULES[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__
