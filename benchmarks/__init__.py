@@ -1,0 +1,1 @@
+"""Timings beside peers. ``make bench`` runs them all and rewrites book/benchmarks.json."""

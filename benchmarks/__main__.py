@@ -1,0 +1,85 @@
+"""Run all benchmarks and record them, or run those named and only print them."""
+
+import json
+import os
+import platform
+import sys
+import warnings
+from dataclasses import asdict
+from datetime import date
+from importlib.metadata import version
+from pathlib import Path
+
+import psutil
+from threadpoolctl import threadpool_info
+
+from phik_lib._atomic import atomic_path
+
+from . import building, ensembles, kriging, simulations, streaming
+from .measure import Row
+
+RECORD = Path(__file__).parents[1] / "book" / "benchmarks.json"
+CASES = {
+    case.__name__: case
+    for case in (
+        kriging.kriging,
+        kriging.cokriging,
+        ensembles.phik,
+        ensembles.biphik,
+        ensembles.calibrated,
+        ensembles.placement,
+        ensembles.selection,
+        simulations.ks,
+        simulations.heat_plate,
+        ensembles.scaling,
+        streaming.streaming,
+        building.book,
+    )
+}
+
+
+def machine() -> dict[str, str]:
+    cpuinfo = Path("/proc/cpuinfo")
+    lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
+    names = [line.split(":")[1].strip() for line in lines if line.startswith("model name")]
+    blas = next(pool for pool in threadpool_info() if pool["user_api"] == "blas")
+    packages = ("numpy", "scipy", "scikit-learn", "smt", "python-sensors", "scikit-fem")
+    return {
+        "Date": date.today().isoformat(),
+        "Processor": f"{names[0] if names else platform.machine()}, {os.cpu_count()} cores",
+        "Memory": f"{psutil.virtual_memory().total / 2**30:.0f} GiB",
+        "BLAS": f"{blas['internal_api']} {blas['version']} ({blas.get('architecture', 'default')} "
+        f"kernels), {blas['num_threads']} threads",
+        "Python": f"{platform.python_version()} on {platform.system()}",
+        "Packages": ", ".join(f"{name} {version(name)}" for name in packages),
+    }
+
+
+def show(row: Row) -> None:
+    verdict = "ANSWERS DIFFER" if not row.agrees else "met" if row.met else "MISSED"
+    print(f"{row.work}: {row.value:.3g} {row.measure} (target {row.target}: {verdict})")
+    costs = " against ".join(
+        f"{s:.3g} s and {m:.0f} MB" for s, m in zip(row.seconds, row.megabytes, strict=True)
+    )
+    for line in filter(None, [costs, row.check]):
+        print(f"    {line}", flush=True)
+
+
+def main(names: list[str]) -> int | str:
+    if unknown := set(names) - set(CASES):
+        return f"no benchmark {', '.join(unknown)}; choose from {', '.join(CASES)}"
+    warnings.simplefilter("ignore")  # The peers warn of their own convergence at length.
+    rows = []
+    for name in names or CASES:
+        for row in CASES[name]():
+            show(row)
+            rows.append({"case": name, **asdict(row)})
+    if not names:
+        record = {"format_version": 1, "machine": machine(), "rows": rows}
+        with atomic_path(RECORD) as path:
+            path.write_text(json.dumps(record, indent=1, ensure_ascii=False) + "\n", "utf-8")
+    return 0 if all(row["agrees"] for row in rows) else "some answers differ from the peer's"
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

@@ -1,0 +1,85 @@
+"""Timing two programs side by side, and the row of the report that results."""
+
+import time
+import tracemalloc
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Run:
+    """What a program returned, its best wall time, and the most memory that it allocated."""
+
+    name: str
+    result: Any
+    seconds: float
+    megabytes: float
+
+
+def run(name: str, work: Callable[[], Any], *, budget: float = 3.0) -> Run:
+    """Run once with allocations traced, then time it for about `budget` seconds, at least once."""
+    tracemalloc.start()
+    result = work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    times: list[float] = []
+    while not times or (sum(times) < budget and len(times) < 30):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return Run(name, result, min(times), peak / 1e6)
+
+
+@dataclass(frozen=True)
+class Row:
+    """One figure against its target, with the check that the answers compared are alike."""
+
+    work: str
+    measure: str
+    value: float
+    target: str
+    met: bool
+    check: str = ""
+    agrees: bool = True
+    seconds: tuple[float, ...] = ()
+    megabytes: tuple[float, ...] = ()
+
+
+def faster(work: str, ours: Run, peer: Run, times: float | None, check: tuple[str, bool]) -> Row:
+    """We should be `times` faster than the peer. With None, the peer is only shown."""
+    ratio = peer.seconds / ours.seconds
+    target = "none" if times is None else f"≥ {times:g}"
+    measure = f"times faster than {peer.name}"
+    return Row(work, measure, ratio, target, ratio >= (times or 0), *check, *_costs(ours, peer))
+
+
+def within(work: str, ours: Run, peer: Run, times: float, check: tuple[str, bool]) -> Row:
+    """We should take at most `times` as long as the peer."""
+    ratio = ours.seconds / peer.seconds
+    measure = f"times as long as {peer.name}"
+    return Row(work, measure, ratio, f"≤ {times:g}", ratio <= times, *check, *_costs(ours, peer))
+
+
+def at_most(
+    work: str, measure: str, value: float, limit: float, check: tuple[str, bool] = ("", True)
+) -> Row:
+    """A figure with an upper limit."""
+    return Row(work, measure, value, f"≤ {limit:g}", bool(value <= limit), *check)
+
+
+def _costs(*runs: Run) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    return tuple(r.seconds for r in runs), tuple(r.megabytes for r in runs)
+
+
+def relative_error(values: Any, reference: Any) -> float:
+    """The Euclidean norm of the difference, over that of the reference."""
+    return float(np.linalg.norm(np.subtract(values, reference)) / np.linalg.norm(reference))
+
+
+def close(what: str, values: Any, reference: Any, tolerance: float) -> tuple[str, bool]:
+    """The check that two answers agree to a relative tolerance."""
+    error = relative_error(values, reference)
+    return f"{what}: differs by {error:.0e}", error <= tolerance
