@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from phik_lib.plotting.style import method_style
 
@@ -92,6 +92,15 @@ def _horizontal(ax: Axes, column: pd.Series) -> pd.Series:
     return column.astype(float)
 
 
+def _vertical(ax: Axes, low: float, high: float) -> None:
+    if low > 0 and high > 20 * low:
+        ax.set_yscale("log")
+        if high < 1000 * low:
+            ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5), numticks=20))
+            ax.yaxis.set_major_formatter("{x:g}")
+            ax.yaxis.set_minor_formatter(NullFormatter())
+
+
 def _style(label: str, index: int) -> dict[str, Any]:
     fallback = {"color": f"C{index}", "marker": "osD^v<>PX*"[index], "markersize": 5}
     return fallback | method_style(label)
@@ -155,8 +164,7 @@ def plot_sweep(table: pd.DataFrame, results: Sequence[str] | None = None) -> Fig
             if row[0] is axes[0, 0]:
                 ax.set_title(textwrap.fill(title[:96], 32), parse_math=False)
         values = pd.concat([_numbers(table[name]) for name in names])
-        if values.min() > 0 and values.max() > 20 * values.min():
-            row[0].set_yscale("log")
+        _vertical(row[0], values.min(), values.max())
         row[0].set_ylabel(group if len(names) > 1 else names[0], parse_math=False)
         if len(names) > 1:
             lines = row[-1].get_lines()

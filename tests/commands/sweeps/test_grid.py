@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from click.testing import CliRunner
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from phik_lib.commands import main
@@ -180,14 +180,12 @@ def test_unfit_notebooks(lab):
             plan_sweep(path, {})
 
 
-@settings(derandomize=True, deadline=None)
 @given(st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1))
 def test_floats_survive_the_command_line(values):
     parameter = Parameter("x", frozenset({float}))
     assert [parameter.convert(word) for word in split_values(",".join(map(repr, values)))] == values
 
 
-@settings(derandomize=True, deadline=None)
 @given(st.sets(st.text() | st.sampled_from(["a", "A", "../a", "x" * 300]), min_size=1))
 def test_run_names_are_distinct_file_names_even_without_letter_case(labels):
     names = list(list_runs({"label": list(labels)}))
