@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .ensemble import Ensemble as Ensemble
     from .kriging import Kriging as Kriging
     from .learning import active_learning as active_learning
+    from .multilevel import TwoLevelEnsemble as TwoLevelEnsemble
     from .phik import PhIK as PhIK
     from .placement import place_sensors as place_sensors
     from .selection import Selection as Selection
@@ -35,6 +36,7 @@ _MODULES = {
     "PhIK": ".phik",
     "RankWarning": "._checks",
     "Selection": ".selection",
+    "TwoLevelEnsemble": ".multilevel",
     "active_learning": ".learning",
     "compare": ".validation",
     "place_sensors": ".placement",

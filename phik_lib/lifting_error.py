@@ -12,9 +12,13 @@ from .ensemble import Ensemble
 RELIABLE_BELOW = 0.1
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class LiftingError:
-    """What ``Selection.lifting_error`` found.
+    """What ``Selection.lifting_error`` found. It prints as a sentence.
+
+    Leaving one run out overstates the error, as the selected runs are the hardest to approximate:
+    a pass can be trusted more than a failure. Spare runs are a fair sample, but a few of them
+    seldom meet the worst member, and so understate the two maxima.
 
     Attributes
     ----------
@@ -38,6 +42,12 @@ class LiftingError:
         """Whether ``relative`` is below 0.1."""
         return self.relative < RELIABLE_BELOW
 
+    def __str__(self) -> str:
+        return (
+            f"Lifting is {'reliable' if self.reliable else 'not reliable'}: its error is about "
+            f"{self.relative:.2g} of the ensemble's spread (the limit is {RELIABLE_BELOW})."
+        )
+
 
 def leave_one_run_out(projections: Array) -> Array:
     """Row j: the best combination of the other selected coarse runs for run j, (k, k)."""
@@ -57,6 +67,7 @@ def measure(lifted: Ensemble, high: Ensemble, coefficients: Array, truth: Ensemb
         errors = np.nan_to_num(coefficients @ runs - exact)
         squares += np.sum(errors**2, axis=1)
         largest = max(largest, float(np.abs(errors).max()))
-    spread = float(np.nansum(lifted.std**2))
-    relative = float(np.sqrt(squares.mean() / spread)) if spread else np.inf
+    # Members that are all alike have only round-off for a spread, and round-off is no failure.
+    spread = np.nansum(lifted.std**2 + (1e-12 * lifted.mean) ** 2)
+    relative = float(np.sqrt(squares.mean() / spread)) if spread else np.inf if largest else 0.0
     return LiftingError(np.sqrt(squares), float(np.sqrt(squares.max())), largest, relative)

@@ -38,7 +38,8 @@ def place_sensors(
 
     The first is the variance. The second is the drop in variance, summed over the points :math:`t`
     of the ensemble, or over the candidates if the model has no ensemble. Fitted parameters are
-    held. Ties go to the first candidate; missing points and present sensors are never chosen.
+    held. Ties go to the larger variance, and then to the first candidate. Missing points and
+    present sensors are never chosen.
 
     Exact sensors use up an ensemble's variance once they outnumber its rank. The rest then go as
     far as they can from all others, with a ``RankWarning``.
@@ -160,18 +161,18 @@ def _add_by_reduction(plan: Plan, k: int) -> None:
     """Add the sensors that lower the summed variance most, while any lowers it."""
     covariances = _mode_covariances(plan.field, k)
     while len(plan.picks) < k and (variance := plan.useful_variance()).any():
-        # Of two places that tell the same, the floor favors the one with the stronger signal.
         reading = np.where(variance > 0, variance + plan.noise**2 + plan.floor, np.inf)
         if not (scores := squared_norms(covariances) / reading).any():
             break
-        pick = first_best(scores)
+        # Of places that tell the same, take the one with the strongest signal.
+        pick = first_best(np.where(scores >= (1 - 1e-6) * scores.max(), variance, 0))
         gain = covariances[:, [pick]] / plan.add_one(pick)
         for columns in slices(len(scores), len(gain), 2**16):
             covariances[:, columns] -= gain * plan.factor[-1, columns]
 
 
 def _spread_out(plan: Plan, k: int, varies: np.ndarray, min_spacing: float) -> list[int]:
-    """Choose the sensors still wanted, each the farthest from all others, where the field varies."""
+    """Choose the sensors still wanted, each far from all others, where the field varies."""
     picks: list[int] = []
     for count in range(len(plan.picks), k):
         if not (free := plan.free).any():
