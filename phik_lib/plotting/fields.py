@@ -11,7 +11,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+from matplotlib.transforms import ScaledTranslation
 from matplotlib.tri import Triangulation
 from numpy.typing import ArrayLike, NDArray
 
@@ -72,7 +73,8 @@ def draw_sensors(ax: Axes, X: ArrayLike, *, n_given: int | None = None, domain: 
     n_given = len(X) if n_given is None else n_given
     look: dict[str, Any] = {"mfc": "white", "mec": "black", "mew": 0.8, "clip_on": False}
     for part, marker, size in (X[:n_given], "s", 5), (X[n_given:], "*", 10):
-        ax.plot(*part.T, marker, ms=size, zorder=5, scalex=False, scaley=False, **look)
+        (marks,) = ax.plot(*part.T, marker, ms=size, zorder=5, scalex=False, scaley=False, **look)
+        marks.set_in_layout(False)  # an empty, unclipped line would claim the figure's corner
 
 
 def field_panels(
@@ -141,18 +143,19 @@ def reconstruction_rows(
         ("standard deviation", "std", stds, []),
         ("mean − truth", "error", errors, []),
     ]
-    figure, axes = _grid(len(means), 3, len(means) * (min(2.05 * _aspect(domain), 3) + 0.35) + 1.2)
+    height = min(2.05 * _aspect(domain), 3)
+    figure, axes = _grid(len(means), 3, len(means) * (height + 0.35) + 1.25)
+    below = ScaledTranslation(0, -0.68, figure.dpi_scale_trans)  # clear of the axis label
     for column, (label, kind, fields, others) in zip(axes.T, columns, strict=True):
         limits = _limits(fields + others, kind)
         for ax, name, values in zip(column, predictions, fields, strict=True):
             artist = draw_field(ax, domain, values, kind=kind, limits=limits)
             _mark(ax, domain, sensors, name, n_given)
             ax.set_title(name)
-        bar = figure.colorbar(
-            artist, ax=list(column), location="bottom", label=label, shrink=0.9, aspect=16, pad=0.02
-        )
-        bar.locator = MaxNLocator(3, symmetric=kind == "error")
-        bar.ax.ticklabel_format(scilimits=(-3, 4))
+        strip = ax.inset_axes((0.08, 0, 0.84, 0.11 / height), transform=ax.transAxes + below)
+        bar = figure.colorbar(artist, cax=strip, orientation="horizontal", label=label)
+        bar.locator = MaxNLocator(3, steps=[1, 2, 5, 10], symmetric=kind == "error")
+        bar.formatter = StrMethodFormatter("{x:g}")  # a shared exponent would hit the label
     _label_axes(domain, axes[-1], axes[:, 0], axis_labels)
     return figure
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, cast
 
 import numpy as np
+from matplotlib.artist import setp
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -71,7 +72,13 @@ def band_panels(
         ax.tick_params(labelbottom=True)
     for ax in axes[:, 0]:
         ax.set_ylabel(axis_labels[1])
-    figure.legend(*used[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    if n_columns > 2:
+        used[0].locator_params(axis="x", nbins=3)
+    legend = figure.legend(
+        *used[0].get_legend_handles_labels(), loc="outside lower center", ncols=4
+    )
+    if len(used) > 1:  # the legend serves panels of several colors
+        setp(legend.legend_handles[:2], color="#555555")
     return figure
 
 

@@ -4,6 +4,7 @@ import base64
 import io
 import json
 import os
+import re
 import sys
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
@@ -12,6 +13,7 @@ import matplotlib.pyplot as plt
 from IPython import get_ipython
 from IPython.display import display
 from matplotlib.figure import Figure
+from PIL import Image
 from tqdm import tqdm
 
 T = TypeVar("T")
@@ -28,10 +30,11 @@ def show(figure: Figure, caption: str, *, alt: str, name: str | None = None) -> 
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=150, facecolor="white", bbox_inches="tight")
     plt.close(figure)
+    width = round(0.7 * Image.open(image).width)  # text keeps one size in every figure
     caption, alt = " ".join(caption.split()), " ".join(alt.split())
     display(
         {"image/png": base64.b64encode(image.getvalue()).decode(), "text/plain": alt},
-        metadata={"image/png": {"alt": alt, "width": round(100 * figure.get_figwidth())}},
+        metadata={"image/png": {"alt": alt, "width": width}},
         raw=True,
     )
     display({"text/markdown": caption}, metadata={"figure": {"alt": alt, "name": name}}, raw=True)
@@ -52,6 +55,8 @@ def glue(name: str, value: Any) -> None:
 
 def say(text: str) -> None:
     """Display Markdown as running prose: the way to put computed numbers in a paragraph."""
+    # A sentence that happens to end in "1." at the start of a line would begin a numbered list.
+    text = re.sub(r"(?<=[^\n:])\n(?=1\.\s)", " ", text)
     display({"text/markdown": text}, raw=True)
 
 

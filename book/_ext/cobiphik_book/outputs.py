@@ -26,7 +26,7 @@ def number_figures(notebook: NotebookNode) -> None:
                 continue
             key = f"figure-{i}-{j}"
             image.data = {GLUE_PREFIX + "image/png": image.data["image/png"]}
-            image.metadata = {"scrapbook": {"name": key, "mime_prefix": GLUE_PREFIX}}
+            image.metadata["scrapbook"] = {"name": key, "mime_prefix": GLUE_PREFIX}
             options = [
                 f"{option}: {json.dumps(value, ensure_ascii=False)}"
                 for option, value in figure.items()
