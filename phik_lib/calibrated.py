@@ -65,6 +65,8 @@ class CalibratedPhIK(EnsembleModel):
     True
     """
 
+    _sensors: EnsembleSites
+
     def _fit(self, sensors: EnsembleSites, y: Array, noise: Array) -> None:
         self._scales = scales = Scales(self.ensemble, y - sensors.mean)
         features = scales.features(sensors)

@@ -26,9 +26,7 @@ LENGTHS, LOCAL, GLOBAL, AMPLITUDES = slice(0, 2), slice(2, 5), slice(5, 8), slic
 POWERS = np.array([-2, -2, 2, 2, 2, 2, 2, 2])
 
 #: Where the spread falls below this share of its typical value, the members count as agreeing.
-AGREEMENT = 0.1
-#: The share of the even discrepancy that remains there.
-REMAINDER = 0.15
+AGREEMENT = 0.05
 
 MATERN = KERNELS["matern32"]
 
@@ -76,7 +74,7 @@ def pair_terms(a: Features, b: Features, ensemble: Array) -> Array:
     # are free it is one less their correlation: locations are close if the members move together.
     correlation = ensemble / np.outer(np.hypot(a.spread, AGREEMENT), np.hypot(b.spread, AGREEMENT))
     terms[1] = np.maximum(np.add.outer(a.freedom**2 / 2, b.freedom**2 / 2) - correlation, 0)
-    terms[2] = np.outer(a.freedom, b.freedom) + REMAINDER**2
+    terms[2] = np.outer(a.freedom, b.freedom) + 1
     terms[3] = np.outer(a.spread, b.spread)
     terms[4] = terms[6] = np.outer(a.level, b.level)
     terms[5] = 1
@@ -86,7 +84,7 @@ def pair_terms(a: Features, b: Features, ensemble: Array) -> Array:
 
 def variances(thetas: Array, a: Features) -> Array:
     """The prior variance, (J, b), for each of J rows of log parameters."""
-    even, spread, level = a.freedom**2 + REMAINDER**2, a.spread**2, a.level**2
+    even, spread, level = a.freedom**2 + 1, a.spread**2, a.level**2
     terms = np.array([even, spread, level, np.ones_like(even), level, spread])
     return np.exp(POWERS * thetas)[:, AMPLITUDES] @ terms
 

@@ -14,19 +14,19 @@ from .likelihood import JITTER, maximize
 
 # The prior, with a column for each of NAMES. Each row of _SHARED is a doubt that several parameters
 # have in common: the size of all errors, that of the model's error, and the reach of the latter.
-MEDIANS = np.array([0.45, 3.0, 0.6, 0.25, 0.15, 0.8, 0.2, 1.0])
-_OWN = np.array([0.6, 0.6, 0.4, 1.0, 0.8, 1.2, 1.2, 0.1])
+MEDIANS = np.array([0.3, 5.0, 0.6, 0.35, 0.07, 1.0, 0.3, 1.0])
+_OWN = np.array([0.3, 0.7, 0.25, 1.2, 0.7, 1.5, 1.5, 0.1])
 _SHARED = np.array(
     [
         [0.0, 0.0, 0.3, 0.3, 0.3, 0.3, 0.3, 0.3],
-        [0.0, 0.0, 0.5, 0.5, 0.5, 0.5, 0.5, 0.0],
-        [0.5, 0.5, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
+        [0.0, 0.0, 0.4, 0.4, 0.4, 0.4, 0.4, 0.0],
+        [0.6, 0.6, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
     ]
 )
 LOG_COVARIANCE = np.diag(_OWN**2) + _SHARED.T @ _SHARED
 
 #: Readings that miss the ensemble by more than this many typical spreads stretch the prior.
-SURPRISE = 3.0
+SURPRISE = 5.0
 #: The most sensors whose joint likelihood is computed; more are split into independent groups.
 GROUP_SIZE = 400
 
