@@ -74,18 +74,17 @@ def pair_terms(a: Features, b: Features, ensemble: Array) -> Array:
     # are free it is one less their correlation: locations are close if the members move together.
     correlation = ensemble / np.outer(np.hypot(a.spread, AGREEMENT), np.hypot(b.spread, AGREEMENT))
     terms[1] = np.maximum(np.add.outer(a.freedom**2 / 2, b.freedom**2 / 2) - correlation, 0)
-    terms[2] = np.outer(a.freedom, b.freedom) + 1
+    terms[2] = terms[5] = 1
     terms[3] = np.outer(a.spread, b.spread)
     terms[4] = terms[6] = np.outer(a.level, b.level)
-    terms[5] = 1
     terms[7] = ensemble
     return terms
 
 
 def variances(thetas: Array, a: Features) -> Array:
     """The prior variance, (J, b), for each of J rows of log parameters."""
-    even, spread, level = a.freedom**2 + 1, a.spread**2, a.level**2
-    terms = np.array([even, spread, level, np.ones_like(even), level, spread])
+    even, spread, level = np.ones_like(a.spread), a.spread**2, a.level**2
+    terms = np.array([even, spread, level, even, level, spread])
     return np.exp(POWERS * thetas)[:, AMPLITUDES] @ terms
 
 

@@ -14,7 +14,7 @@ from .likelihood import JITTER, maximize
 
 # The prior, with a column for each of NAMES. Each row of _SHARED is a doubt that several parameters
 # have in common: the size of all errors, that of the model's error, and the reach of the latter.
-MEDIANS = np.array([0.3, 5.0, 0.6, 0.35, 0.07, 1.0, 0.3, 1.0])
+MEDIANS = np.array([0.3, 5.0, 0.8, 0.35, 0.07, 1.0, 0.3, 1.0])
 _OWN = np.array([0.3, 0.7, 0.25, 1.2, 0.7, 1.5, 1.5, 0.1])
 _SHARED = np.array(
     [
