@@ -26,6 +26,7 @@ parts:
       - file: notebooks/branin
       - file: notebooks/heat
       - file: notebooks/kuramoto_sivashinsky
+      - file: notebooks/ks_time_stepping
       - file: book/report
       - file: book/errata
   - caption: Beyond the paper
