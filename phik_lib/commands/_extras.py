@@ -27,7 +27,9 @@ def install_command(extra: str) -> str:
         return f'pip install ".[{extra}]" (in a clone of the project)'
     if "vcs_info" in origin:
         vcs = origin["vcs_info"]
-        return f'pip install "cobiphik[{extra}] @ {vcs["vcs"]}+{origin["url"]}@{vcs["commit_id"]}"'
+        # Older versions of pip refuse a named requirement whose URL has no host.
+        source = origin["url"].replace("file:///", "file://localhost/", 1)
+        return f'pip install "cobiphik[{extra}] @ {vcs["vcs"]}+{source}@{vcs["commit_id"]}"'
     url = urlparse(origin["url"])
     if url.scheme != "file":
         return f'pip install "cobiphik[{extra}] @ {origin["url"]}"'

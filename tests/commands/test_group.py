@@ -62,7 +62,7 @@ def test_warnings_become_one_line(monkeypatch):
         ({"url": "file:///a.whl", "archive_info": {}}, 'pip install "/a.whl[book]"'),
         (
             {"url": "file:///a", "vcs_info": {"vcs": "git", "commit_id": "abc"}},
-            'pip install "cobiphik[book] @ git+file:///a@abc"',
+            'pip install "cobiphik[book] @ git+file://localhost/a@abc"',
         ),
     ],
 )
