@@ -40,6 +40,8 @@ def run(
     **reading: Any,
 ) -> None:
     """Check the outputs, read, fit, print what was found, and write."""
+    if sensors.suffix.lower() in (".nc", ".npz", ".mat", ".vtu"):
+        raise ValueError(f"{sensors} is not a table; give the ensemble first and the sensors last")
     outputs = [*(result_files(output) if output else []), *filter(None, [plot, report])]
     inputs = [*files_in(ensemble), sensors, *([runs, *files_in(low)] if low and runs else [])]
     check_outputs(outputs, inputs)
@@ -148,6 +150,8 @@ def _suggest(model: Model, source: files.LabeledEnsemble, k: int) -> Array:
         return np.empty((0, len(source.coordinates)))
     candidates = None if hasattr(model, "ensemble") else source.points[source.valid]
     suggested = phik_lib.place_sensors(model, k, candidates=candidates)
+    if source.geometry == "sphere" and model.X_[:, 1].min() < 0:  # as the user writes longitudes
+        suggested[:, 1] -= 360 * (suggested[:, 1] > 180)
     click.echo(f"Suggested locations ({', '.join(source.coordinates)}), best first:")
     for rank, point in enumerate(suggested, start=1):
         click.echo(f"  {rank}. " + ", ".join(f"{value:.8g}" for value in point))

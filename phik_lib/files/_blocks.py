@@ -11,7 +11,7 @@ import xarray as xr
 from numpy.typing import DTypeLike, NDArray
 
 IN_MEMORY_BYTES = 64 * 2**20
-_SLAB_BYTES = 16 * 2**20
+_SLAB_BYTES = 24 * 2**20
 # What NetCDF leaves in cells that were never written; xarray masks only a declared fill value.
 _UNWRITTEN = 9.969209968386869e36
 
@@ -20,7 +20,7 @@ def members_of(variable: xr.Variable, member_dim: str | None) -> Any:
     """Return the members as an (M, n) array if they are small, else as something read in blocks."""
     lazy = LazyMembers(variable, member_dim)
     if variable.nbytes <= IN_MEMORY_BYTES:
-        return lazy[:, :]
+        return np.asarray(lazy)
     if any(variable.encoding.get(name) for name in ("zlib", "zstd", "bzip2", "szip", "blosc")):
         return lazy.unpacked()
     return lazy
@@ -50,20 +50,38 @@ class LazyMembers:
         n_members, *self._grid = (variable.sizes.get(dim, 1) for dim in self._dims)
         self.shape = (n_members, math.prod(self._grid))
         self.dtype = np.result_type(variable.dtype, np.float32)
+        self._window = (0, np.empty((n_members, 0), self.dtype))
 
     def __getitem__(self, key: tuple[Any, slice]) -> NDArray[Any]:
         rows, columns = key
         start, stop, step = columns.indices(self.shape[1])
         if step != 1:
             raise IndexError("members on disk are read by ranges of points")
+        first, window = self._window
+        if start < stop and not first <= start <= stop <= first + window.shape[1]:
+            # A read costs a seek for each member, so a pass over the points reads well ahead.
+            is_pass = start == 0 or first <= start <= first + window.shape[1]
+            ahead = _SLAB_BYTES // (self.shape[0] * self.dtype.itemsize) if is_pass else 0
+            first, window = self._window = start, self._columns(start, max(stop, start + ahead))
+        return window[rows, start - first : max(stop, start) - first]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_window": (0, np.empty((self.shape[0], 0), self.dtype))}
+
+    def _columns(self, start: int, stop: int) -> NDArray[Any]:
+        """Read whole rows of the grid if they are short, as one box takes the fewest seeks."""
+        stop = min(stop, self.shape[1])
+        row = math.prod(self._grid[1:])
+        lead = start % row if 4 * row < stop - start else 0
+        end = stop + -stop % row if 4 * row < stop - start else stop
         parts = [
             self._read((slice(None), *box)).reshape(self.shape[0], -1)
-            for box in _boxes(self._grid, start, stop)
-        ] or [np.empty((self.shape[0], 0), self.dtype)]
-        return (parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1))[rows]
+            for box in _boxes(self._grid, start - lead, end)
+        ]
+        return (parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1))[:, lead:]
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
-        return np.asarray(self[:, :], dtype)
+        return np.asarray(self._columns(0, self.shape[1]), dtype)
 
     def unpacked(self) -> NDArray[Any]:
         """Copy the members to a temporary file, chunk by chunk.

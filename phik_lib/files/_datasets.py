@@ -46,8 +46,10 @@ def runs_in(
     dataset = _promote_coordinates(dataset, variable, coordinates or [])
     name = choose_variable(_fields(dataset, variable), variable)
     dataset = _take(from_ugrid(dataset, name), name, isel or {})
-    if member_dim is not None and member_dim not in dataset[name].dims:
+    if member_dim is not None and member_dim not in (*dataset[name].dims, *dataset[name].coords):
         raise ValueError(f"no dimension {member_dim!r}; the choices are {_sizes(dataset[name])}")
+    if member_dim in dataset[name].coords and dataset[member_dim].ndim == 1:
+        member_dim = str(dataset[member_dim].dims[0])
     dataset = dataset.squeeze([d for d, n in dataset[name].sizes.items() if n == 1])
     field = dataset[name]
     if field.size == 0:
@@ -143,9 +145,10 @@ def _member_dim(field: xr.DataArray, coordinates: Sequence[str]) -> str | None:
     if others == ["component"]:
         raise ValueError(f"{field.name} is a vector; choose one part with --isel component=0")
     if len(others) > 1:
+        spare = next((dim for dim in reversed(others) if dim not in named), others[-1])
         raise ValueError(
             f"which dimension counts the runs? Give --member-dim: {_sizes(field)}; "
-            f"or keep one entry of another, as in --isel {others[-1]}=0"
+            f"or keep one entry of another, as in --isel {spare}=0"
         )
     return others[0] if others else None
 

@@ -65,7 +65,7 @@ def same_unit(first: str, second: str) -> bool:
 def choose_variable(fields: list[str], variable: str | None) -> str:
     """Return the field asked for, or the only one."""
     if not fields:
-        raise ValueError("there is no field of numbers in it")
+        raise ValueError("there is no field of real numbers in it")
     if variable is None and len(fields) > 1:
         raise ValueError(f"which variable is the field? Give --variable: {listing(fields, 30)}")
     if variable is not None and variable not in fields:

@@ -11,6 +11,7 @@ _PATTERNS = {
     for mark, group in (".,", ",.")
 }
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "’": "'", "\xa0": " ", "\u202f": " "})
+_TYPOGRAPHY |= {code + 0xFEE0: chr(code) for code in range(33, 127)}  # full-width forms
 _ANGLE = re.compile(
     r"""(?P<sign>[-+]?)(?P<degrees>[\d.,]+)\s?
     (?:[°º]\s?(?:(?P<minutes>[\d.,]+)['′]\s?(?:(?P<seconds>[\d.,]+)(?:"|″|''))?)?)?""",

@@ -1,6 +1,7 @@
 """Turn the rows of a sensor table into numbers."""
 
 import math
+import re
 import warnings
 
 import numpy as np
@@ -11,6 +12,8 @@ from ..readings import MAX_SENSORS
 from ._numbers import looks_numeric, number, possible_marks
 from ._table import Table
 
+_SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average|median):?", re.IGNORECASE)
+
 
 def sensor_rows(table: Table, needed: list[int], units: list[str]) -> dict[int, list[str]]:
     """Return the rows that describe sensors, at full width; a row of units goes to ``units``."""
@@ -18,13 +21,16 @@ def sensor_rows(table: Table, needed: list[int], units: list[str]) -> dict[int, 
     rows: dict[int, list[str]] = {}
     for position, (line, cells) in enumerate(table.rows.items()):
         row = cells + [""] * (len(table.headings) - len(cells))
+        first = next(filter(None, cells), "")
         has_number = any(looks_numeric(row[i]) or possible_marks([row[i]], "NS") for i in needed)
         if not has_number and position == 0 and sum(bool(row[i]) for i in needed) > 1:
             for i, cell in enumerate(row[: len(units)]):
                 units[i] = cell.strip("()[]-") or units[i]
-        elif not has_number and not any(cells[1:]):
-            if not cells[0].startswith("#"):
-                warnings.warn(f"line {line} holds no sensor: {cells[0][:60]!r}", stacklevel=4)
+        elif _SUMMARY.fullmatch(first) or not (has_number or any(cells[1:])):
+            if not first.startswith("#"):
+                warnings.warn(
+                    f"line {line} ({first[:60]!r}) is not a sensor and was skipped", stacklevel=4
+                )
         elif any(cells[width:]) or (table.separator == " " and len(cells) != width):
             raise ValueError(
                 f"line {line} has {len(cells)} cells, but the header has {width}; "

@@ -87,7 +87,11 @@ def _decode(path: Path, encoding: str | None) -> str:
             "if names look wrong, give --encoding",
             stacklevel=2,
         )
-        text = raw.decode("cp1252", errors="replace")
+        text = re.sub(
+            "[\udc80-\udcff]",
+            lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", errors="replace"),
+            raw.decode("utf-8", errors="surrogateescape"),
+        )
     if "\0" in text:
         raise ValueError("this is not a text table, or it is damaged: it contains zero bytes")
     return text

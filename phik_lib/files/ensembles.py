@@ -4,7 +4,7 @@ import glob
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from .._checks import listing
-from ._blocks import allocate
+from ._blocks import LazyMembers, allocate
 from ._datasets import Runs, runs_in
 from ._formats import READERS, open_file
 from ._names import same_unit
@@ -75,8 +75,12 @@ def read_ensemble(
 
 def _from_files(paths: list[Path], options: dict[str, Any]) -> LabeledEnsemble:
     def read(path: Path) -> Runs:
-        with _naming(path), open_file(path, options["variable"]) as dataset:
-            return runs_in(dataset, **options)
+        with _naming(path), ExitStack() as closing:
+            dataset = closing.enter_context(open_file(path, options["variable"]))
+            runs = runs_in(dataset, **options)
+            if isinstance(runs.members, LazyMembers):
+                closing.pop_all()  # The file stays open for as long as the members live.
+            return runs
 
     first = read(paths[0])
     if len(paths) == 1 and first.members.shape[0] > 1:
@@ -89,7 +93,10 @@ def _from_files(paths: list[Path], options: dict[str, Any]) -> LabeledEnsemble:
         run = read(path) if row else first
         with _naming(path):
             _check_alike(run, first, paths[0])
-        members[row] = run.members[:, :][0]
+        if not np.can_cast(run.members.dtype, members.dtype):
+            narrow, members = members, allocate(members.shape, run.members.dtype)
+            members[:row] = narrow[:row]
+        members[row] = np.asarray(run.members)[0]
         ids += run.ids or []
     if len(set(ids)) != len(paths):
         ids = _ids_from_names(paths)

@@ -64,7 +64,7 @@ def to_dataset(model: Model, ensemble: LabeledEnsemble, *, level: float = 0.95) 
     ):
         attrs = {"long_name": f"{subject}, {what}", **shared}
         result[name] = (tuple(layout.sizes), values.reshape(*layout.sizes.values()), attrs)
-    result.attrs = {
+    record: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "method": type(model).__name__,
         "variable": layout.name,
@@ -75,7 +75,8 @@ def to_dataset(model: Model, ensemble: LabeledEnsemble, *, level: float = 0.95) 
         "location_coordinates": list(ensemble.coordinates),
     }
     for package in ("cobiphik", "numpy", "scipy", "xarray"):
-        result.attrs[f"{package}_version"] = version(package)
+        record[f"{package}_version"] = version(package)
+    result.attrs = record
     return result
 
 

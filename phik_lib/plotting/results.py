@@ -1,6 +1,7 @@
 """The picture that `cobiphik reconstruct --plot` draws, for a field in one to three dimensions."""
 
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -8,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from phik_lib.plotting.fields import draw_field, draw_sensors
+from phik_lib.plotting.fields import draw_field
 from phik_lib.plotting.style import WIDTH, panels, use_style
 
 Array = NDArray[Any]
@@ -41,13 +42,13 @@ def result_figure(ensemble: Any, result: Any, X: Array, y: Array, suggested: Arr
             figure.axes[0].set(xlabel=names[0], ylabel=label)
             figure.axes[0].collections[0].set_label(f"{100 * result.attrs['level']:g}% interval")
         else:
-            figure = _maps(ensemble, fields, X, suggested, names, label)
+            figure = _maps(ensemble, fields, X, suggested, names, result.attrs["units"])
         ax = figure.axes[0]
         ax.plot([], [], "s", label="sensor", **_MARKERS)
         if len(suggested):
             ax.plot([], [], "*", ms=10, label="suggested", **_MARKERS)
         figure.legend(loc="outside lower center", ncols=4)
-        figure.suptitle(result.attrs["method"])
+        figure.suptitle(f"{result.attrs['variable']} by {result.attrs['method']}")
     return figure
 
 
@@ -72,36 +73,54 @@ def _maps(
     X: Array,
     suggested: Array,
     names: list[str],
-    label: str,
+    units: str,
 ) -> Figure:
-    points, sphere = ensemble.points, ensemble.geometry == "sphere"
+    points, cells = ensemble.points, ensemble.cells
+    if ensemble.geometry == "sphere":
+        west = _west(points[:, 1])
+        points, X, suggested = (_on_map(p, west) for p in (points, X, suggested))
+        names = [f"{name} (°)" for name in ensemble.coordinates[::-1]]
+        if cells is not None:  # A cell across the map's edge would be smeared over its width.
+            cells = cells[np.ptp(points[cells, 0], axis=1) < 180]
     is_flat = len(names) == 2
     is_surface = is_flat and np.linalg.matrix_rank(points - points[0]) == 2
-    is_surface &= ensemble.cells is None or ensemble.cells.shape[1] == 3
-    order = [1, 0] if sphere else list(range(len(names)))
-    width, height, *_ = np.ptp(points, axis=0)[order]
+    is_surface &= cells is None or cells.shape[1] == 3
+    width, height, *_ = np.ptp(points, axis=0)
     stacked = is_flat and height < 0.7 * width
     figure, axes = panels(
         *((2, 1) if stacked else (1, 2)),
-        height=2 * (np.clip(height / width, 0.2, 0.5) * (WIDTH - 2) + 0.8) + 0.6
-        if stacked
-        else 4.4,
-        subplot_kw={} if is_flat else {"projection": "3d"},
+        height=2.4 + 2 * (WIDTH - 2) * np.clip(height / width, 0.25, 0.5) if stacked else 4.6,
+        subplot_kw={} if is_flat else {"projection": "3d", "computed_zorder": False},
     )
     shown = [("mean", "value", "mean"), ("std", "std", "standard deviation")]
     for ax, (name, kind, title) in zip(axes, shown, strict=True):
         if is_surface:
-            artist: Any = draw_field(ax, ensemble, fields[name], kind=kind)
-            artist.set_rasterized(True)
-            draw_sensors(ax, np.vstack([X, suggested]), n_given=len(X), domain=ensemble)
+            domain = SimpleNamespace(points=points, cells=cells)
+            artist: Any = draw_field(ax, domain, fields[name], kind=kind)
             if not 0.1 < height / width < 10:  # Too thin to read to scale, or in two units.
                 ax.set_aspect("auto")
         else:
             dots = np.random.default_rng(0).permutation(np.flatnonzero(ensemble.valid))[:_MOST_DOTS]
             colors = {"c": fields[name][dots], "cmap": "viridis" if kind == "value" else "magma"}
-            artist = ax.scatter(*points[dots][:, order].T, s=8, rasterized=True, **colors)
-            for part, marker, size in (X, "s", 5), (suggested, "*", 10):
-                ax.plot(*part[:, order].T, marker, ms=size, zorder=9, **_MARKERS)
-        ax.set(title=title, **{f"{a}label": names[i] for a, i in zip("xyz", order, strict=False)})
-        figure.colorbar(artist, ax=ax, label=label, location="right" if stacked else "bottom")
+            artist = ax.scatter(*points[dots].T, s=8, **colors)
+        artist.set_rasterized(True)
+        for part, marker, size in (X, "s", 5), (suggested, "*", 10):
+            ax.plot(*part.T, marker, ms=size, zorder=9, clip_on=False, **_MARKERS)
+        ax.set(title=title, **{f"{a}label": n for a, n in zip("xyz", names, strict=False)})
+        figure.colorbar(artist, ax=ax, label=units, location="right" if stacked else "bottom")
+    if stacked:
+        axes[0].set_xlabel("")
     return figure
+
+
+def _west(longitudes: Array) -> float:
+    """Where to cut the globe: as the file does, unless that would tear a region in two."""
+    ring = np.unique(longitudes)
+    gaps = np.diff(ring, prepend=ring[-1] - 360)
+    cut = int(gaps.argmax()) if gaps.max() > max(30, 1.5 * gaps[0]) else 0
+    return float(ring[cut] - gaps[cut] / 2)
+
+
+def _on_map(points: Array, west: float) -> Array:
+    longitudes = points[:, 1] - 360 * np.floor((points[:, 1] - west) / 360)
+    return np.column_stack([longitudes, points[:, 0]])

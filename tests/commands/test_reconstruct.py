@@ -1,0 +1,158 @@
+"""`cobiphik reconstruct` and `cobiphik select`, as a user runs them."""
+
+import json
+import shlex
+from pathlib import Path
+
+import meshio
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from click.testing import CliRunner
+
+import phik_lib
+from phik_lib.commands import main
+
+RNG = np.random.default_rng(0)
+WEIGHTS, SENSORS = RNG.normal(size=(31, 4)), RNG.random((12, 2)).round(3)
+
+
+def fields(x, y):
+    """Thirty members and, last, the truth."""
+    return 300 + np.tensordot(WEIGHTS, [x, y, np.sin(3 * x) * y, np.cos(2 * y + x)], 1)
+
+
+def on_grid(size):
+    x = y = np.linspace(0, 1, size)
+    coords = {"member": np.arange(31), "y": y, "x": x}
+    return xr.DataArray(fields(*np.meshgrid(x, y)), coords, tuple(coords), "T", {"units": "K"})
+
+
+def write_sensors(errors=0.0):
+    names = ["=A1", "<b>", *(f"S{i}" for i in range(2, 12))]
+    table = {"name": names, "x": SENSORS[:, 0], "y": SENSORS[:, 1], "noise": 0.01}
+    pd.DataFrame(table | {"value": fields(*SENSORS.T)[-1] + errors}).to_csv("s.csv", index=False)
+
+
+def run(line, code=0):
+    result = CliRunner().invoke(main, shlex.split(line), catch_exceptions=False)
+    assert result.exit_code == code, result.output
+    return result.output
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    on_grid(15)[:-1].to_netcdf("e.nc")
+    write_sensors()
+
+
+@pytest.mark.parametrize(
+    ("method", "name"),
+    [("", "CalibratedPhIK"), ("phik", "PhIK"), ("cophik", "CoPhIK"), ("kriging", "Kriging")],
+)
+def test_each_method_gives_what_the_library_gives(method, name):
+    output = run(f"reconstruct e.nc s.csv -o f.nc --suggest 2 {method and '--method ' + method}")
+    grid, result = on_grid(15), xr.load_dataset("f.nc")
+    points = np.column_stack([c.ravel() for c in np.meshgrid(grid.x, grid.y)])
+    ensemble = phik_lib.Ensemble(points, grid[:-1].values.reshape(30, -1))
+    model = phik_lib.Kriging() if name == "Kriging" else getattr(phik_lib, name)(ensemble)
+    model.fit(SENSORS, fields(*SENSORS.T)[-1], noise=0.01)
+
+    np.testing.assert_allclose(result["mean"].values.ravel(), model.predict(points), atol=1e-5)
+    assert (
+        abs(result["mean"] - grid[-1]).mean()
+        < 0.2 * abs(grid[:-1].mean("member") - grid[-1]).mean()
+    )
+    assert result.method == name and result.n_members == 30
+    assert "30 runs of T [K] on 15 x 15 points" in output
+    assert f"error {np.sqrt(np.mean(model.leave_one_out()[0] ** 2)):.3g} K" in output
+    x, y = phik_lib.place_sensors(model, 1, candidates=points)[0]
+    assert f"1. {x:.8g}, {y:.8g}" in output and len(output.splitlines()) < 12
+
+
+def test_a_wrong_reading_is_the_only_suspect_and_names_stay_text():
+    assert "Suspect sensors: none" in run("reconstruct e.nc s.csv")
+    write_sensors(errors=3.0 * (np.arange(12) == 0))
+    output = run("reconstruct e.nc s.csv --report r.csv --suggest 1")
+    assert output.count("Suspect:") == 1 and "Suspect: sensor '=A1' (line 2)" in output
+    report = pd.read_csv("r.csv")
+    assert report["kind"].tolist() == ["suspect", *["sensor"] * 11, "suggested"]
+    assert report["name"][:2].tolist() == ["'=A1", "<b>"]
+
+
+@pytest.mark.parametrize("dimension", [1, 2, 3])
+def test_plots_in_each_dimension_show_names_as_typed(dimension):
+    points, name = np.random.default_rng(1).random((40, dimension)), r"$\b$<b>"
+    np.savez("e.npz", points=points, **{name: WEIGHTS[:, :dimension] @ points.T})
+    header = ",".join([*"xyz"[:dimension], "value"])
+    np.savetxt("s.csv", np.c_[points[:1], 0.5], delimiter=",", header=header)
+    assert "too few" in run("reconstruct e.npz s.csv --plot f.svg --suggest 1 -o f.vtu")
+    drawing = Path("f.svg").read_text()
+    assert r"$\b$&lt;b&gt;" in drawing and "<b>" not in drawing
+
+
+def test_celsius_against_kelvin_is_a_warning():
+    write_sensors(errors=-273.15)
+    assert "Warning: sensor '=A1' (line 2) reads" in run("reconstruct e.nc s.csv")
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("reconstruct e.nc s.csv -o e.nc", "e.nc is also an input"),
+        ("reconstruct e.nc s.csv -o ./s.csv", "s.csv is also an input"),
+        ("reconstruct e.nc s.csv -o link.nc", "link.nc is also an input"),
+        ("reconstruct 'e*.nc' s.csv -o e.nc", "is also an input"),
+        ("reconstruct e.nc s.csv -o f.csv --report f.csv", "is also another output"),
+        ("select e.nc -o e.nc", "is also an input"),
+        ("reconstruct e.nc s.csv -o f.txt", ".nc, .npz, .csv, .vtu"),
+        ("reconstruct e.nc s.csv -o f.nc --plot f.doc", ".png"),
+        ("reconstruct e.nc s.csv -o f.nc --plot no/f.png", "No such folder"),
+        ("reconstruct e.nc missing.csv -o f.nc", "missing.csv: No such file"),
+        ("reconstruct cut.nc s.csv -o f.nc", "cut.nc: truncated"),
+        ("reconstruct s.csv e.nc -o f.nc", "the sensors last"),
+        ("reconstruct e.nc s.csv -o f.nc --isel member=0", "at least 2 runs"),
+        ("reconstruct e.nc s.csv -o f.nc --isel x=:3", "(line 2) at"),
+        ("reconstruct e.nc s.csv -o f.nc --suggest 999", "candidates"),
+        ("select e.nc --n-high 31 -o runs.json", "only 30 members"),
+    ],
+)
+def test_a_refusal_is_one_message_and_changes_no_file(line, message):
+    Path("link.nc").hardlink_to("e.nc")
+    Path("cut.nc").write_bytes(Path("e.nc").read_bytes()[:9000])
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    output = run(line, code=1)
+    assert message in output and output.count("Error") == 1
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_bifidelity_with_fine_runs_in_mesh_files():
+    on_grid(5)[:-1].to_netcdf("coarse.nc")
+    output = run("select coarse.nc --n-high 5 -o runs.json")
+    ids = json.loads(Path("runs.json").read_text())["ids"]
+    assert ", ".join(map(str, ids)) in output
+    x, y = (c.ravel() for c in np.meshgrid(*2 * [np.linspace(0, 1, 15)]))
+    mesh = {"points": np.c_[x, y, 0 * x], "cells": [("vertex", np.arange(225)[:, None])]}
+    Path("fine").mkdir()
+    for i in ids:
+        meshio.write(f"fine/run_{i}.vtu", meshio.Mesh(**mesh, point_data={"T": fields(x, y)[i]}))
+
+    lift = "reconstruct fine s.csv --method phik --runs runs.json -o lifted.npz --low"
+    assert "Estimated lifting error" in run(f"{lift} coarse.nc")
+    run("reconstruct e.nc s.csv --method phik -o full.npz")
+    with np.load("lifted.npz") as lifted, np.load("full.npz") as full:
+        np.testing.assert_allclose(lifted["mean"], full["mean"], atol=1e-8)
+        np.testing.assert_allclose(lifted["std"], full["std"], atol=1e-8)
+
+    assert "another coarse ensemble" in run(f"{lift} e.nc", code=1)
+    Path(f"fine/run_{ids[1]}.vtu").unlink()
+    assert f"no fine run repeats {ids[1]}" in run(f"{lift} coarse.nc", code=1)
+
+
+def test_too_few_fine_runs_are_called_unreliable():
+    run("select e.nc --n-high 2 -o runs.json")
+    on_grid(21).sel(member=json.loads(Path("runs.json").read_text())["ids"]).to_netcdf("fine.nc")
+    assert "not reliable" in run("reconstruct fine.nc s.csv --low e.nc --runs runs.json")
+    assert "go together" in run("reconstruct fine.nc s.csv --low e.nc", code=2)
