@@ -25,8 +25,8 @@ NAMES = ("length", "likeness", "even", "spread", "level", "offset", "gain", "ens
 LENGTHS, LOCAL, GLOBAL, AMPLITUDES = slice(0, 2), slice(2, 5), slice(5, 8), slice(2, 8)
 POWERS = np.array([-2, -2, 2, 2, 2, 2, 2, 2])
 
-#: Where the spread falls below this share of its typical value, the members count as agreeing.
-AGREEMENT = 0.05
+#: Where the spread is below this share of its typical value, correlations fade to zero.
+AGREEMENT = 0.1
 
 MATERN = KERNELS["matern32"]
 
@@ -36,8 +36,7 @@ class Features(NamedTuple):
 
     coordinates: Array
     spread: Array  # The ensemble's standard deviation.
-    freedom: Array  # Near 1, falling to 0 where the members agree.
-    level: Array  # The ensemble's mean, standardized over the field, times `freedom`.
+    level: Array  # The ensemble's mean, standardized over the field.
 
     def take(self, rows: slice) -> "Features":
         return Features(*(values[rows] for values in self))
@@ -57,9 +56,8 @@ class Scales:
 
     def features(self, sites: EnsembleSites) -> Features:
         spread = np.sqrt(sites.variance) / self.unit
-        freedom = spread / np.hypot(spread, AGREEMENT)
-        level = freedom * (sites.mean - self.center) / self.contrast
-        return Features((sites.coordinates - self.origin) / self.extent, spread, freedom, level)
+        level = (sites.mean - self.center) / self.contrast
+        return Features((sites.coordinates - self.origin) / self.extent, spread, level)
 
     def ensemble_covariance(self, a: EnsembleSites, b: EnsembleSites) -> Array:
         anomalies = a.anomalies / self.unit
@@ -70,10 +68,11 @@ def pair_terms(a: Features, b: Features, ensemble: Array) -> Array:
     """The eight terms between two sets of locations, (8, a, b), given the ensemble's covariance."""
     terms = np.empty((len(NAMES), *ensemble.shape))
     terms[0] = cdist(a.coordinates, b.coordinates, "sqeuclidean")
-    # Half the squared distance between two locations' standardized anomalies. Where the members
-    # are free it is one less their correlation: locations are close if the members move together.
-    correlation = ensemble / np.outer(np.hypot(a.spread, AGREEMENT), np.hypot(b.spread, AGREEMENT))
-    terms[1] = np.maximum(np.add.outer(a.freedom**2 / 2, b.freedom**2 / 2) - correlation, 0)
+    # Half the squared distance between two locations' standardized anomalies, which is one less
+    # their correlation: locations are close if the members move together at them.
+    size_a, size_b = np.hypot(a.spread, AGREEMENT), np.hypot(b.spread, AGREEMENT)
+    halves = np.add.outer((a.spread / size_a) ** 2 / 2, (b.spread / size_b) ** 2 / 2)
+    terms[1] = np.maximum(halves - ensemble / np.outer(size_a, size_b), 0)
     terms[2] = terms[5] = 1
     terms[3] = np.outer(a.spread, b.spread)
     terms[4] = terms[6] = np.outer(a.level, b.level)

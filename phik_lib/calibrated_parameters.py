@@ -12,15 +12,16 @@ from .calibrated_covariance import AMPLITUDES, NAMES, Features, covariance, deri
 from .gaussian import DenseGaussian
 from .likelihood import JITTER, maximize
 
-# The prior, with a column for each of NAMES. Each row of _SHARED is a doubt that several parameters
-# have in common: the size of all errors, that of the model's error, and the reach of the latter.
-MEDIANS = np.array([0.3, 5.0, 0.8, 0.35, 0.07, 1.0, 0.3, 1.0])
+# The prior, a column for each of NAMES: medians, then deviations of the logarithms. Each row of
+# _SHARED moves several parameters together: all amplitudes, all but the ensemble's, both lengths.
+# The values were chosen once, on the development fields that the book's chapter lists.
+MEDIANS = np.array([0.25, 6.0, 0.85, 0.35, 0.05, 1.0, 0.3, 1.0])
 _OWN = np.array([0.3, 0.7, 0.25, 1.2, 0.7, 1.5, 1.5, 0.1])
 _SHARED = np.array(
     [
-        [0.0, 0.0, 0.3, 0.3, 0.3, 0.3, 0.3, 0.3],
-        [0.0, 0.0, 0.4, 0.4, 0.4, 0.4, 0.4, 0.0],
-        [0.6, 0.6, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
+        [0.0, 0.0, 0.25, 0.25, 0.25, 0.25, 0.25, 0.25],
+        [0.0, 0.0, 0.3, 0.3, 0.3, 0.3, 0.3, 0.0],
+        [0.55, 0.55, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0],
     ]
 )
 LOG_COVARIANCE = np.diag(_OWN**2) + _SHARED.T @ _SHARED
