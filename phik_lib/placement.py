@@ -1,5 +1,6 @@
 """Choosing where to put sensors before any of them is read."""
 
+import copy
 import warnings
 
 import numpy as np
@@ -8,6 +9,7 @@ from scipy.linalg import solve_triangular
 
 from ._checks import Array, RankWarning, as_count, as_number, listing
 from ._storage import slices
+from .calibrated import CalibratedPhIK
 from .gaussian import squared_norms
 from .model import EnsembleModel, Model
 from .planning import NEGLIGIBLE, Field, Plan, first_best
@@ -52,7 +54,8 @@ def place_sensors(
     Parameters
     ----------
     model : any fitted model, or an ensemble model before its fit
-        Before a fit, the covariance is that of the ensemble alone.
+        Pass the model that will use the readings. Before a fit, ``CalibratedPhIK`` plans for its
+        discrepancy too; the others have only the ensemble's covariance.
     k : int
         How many sensors to add.
     candidates : (n, d) array, optional
@@ -87,9 +90,10 @@ def place_sensors(
     if criterion not in CRITERIA:
         raise ValueError(f"criterion must be one of {listing(CRITERIA)}, not {criterion!r}")
     k, min_spacing = as_count(k, "k"), as_number(min_spacing, "min_spacing", 0)
-    field = Field(model, _candidates(model, candidates))
+    fitted = hasattr(model, "_readings")
+    field = Field(model if fitted else _prior(model), _candidates(model, candidates))
     if noise is None:
-        noise = float(np.median(model.noise_)) if field.fitted else 0.0
+        noise = float(np.median(model.noise_)) if fitted else 0.0
     if k > MAX_SENSORS or k * len(field.points) > MAX_PLAN_VALUES:
         raise ValueError(
             f"k={k} among {len(field.points)} candidates is too many: k is at most {MAX_SENSORS}, "
@@ -97,7 +101,7 @@ def place_sensors(
         )
 
     plan = Plan(field, k, as_number(noise, "noise", 0), min_spacing)
-    if field.fitted:
+    if fitted:
         plan.keep_away_from(model._sensors.coordinates)
     if k > (available := np.count_nonzero(plan.free)):
         raise ValueError(f"k is {k}, but only {available} candidates are free")
@@ -115,6 +119,16 @@ def place_sensors(
             stacklevel=2,
         )
     return field.points[plan.picks + spread]
+
+
+def _prior(model: Model) -> Model:
+    """CalibratedPhIK's prior is its fit to a reading too noisy to count. Others need no fit."""
+    if not isinstance(model, CalibratedPhIK):
+        return model
+    ensemble = model.ensemble
+    first = [ensemble.valid.argmax()]
+    size = np.nanmax(np.abs(ensemble.mean) + ensemble.std) or 1.0
+    return copy.copy(model).fit(ensemble.points[first], ensemble.mean[first], noise=1e12 * size)
 
 
 def _candidates(model: Model, candidates: ArrayLike | None) -> Array:

@@ -1,6 +1,7 @@
 """Sensor placement against refitting, dense formulas and pivoted QR."""
 
 import tracemalloc
+import warnings
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.linalg import qr
 from scipy.spatial.distance import cdist, pdist
 
-from phik_lib import CoPhIK, Ensemble, Kriging, PhIK, RankWarning, place_sensors
+from phik_lib import CalibratedPhIK, CoPhIK, Ensemble, Kriging, PhIK, RankWarning, place_sensors
 
 both_criteria = pytest.mark.parametrize("criterion", ["variance", "integrated"])
 
@@ -175,6 +176,18 @@ def test_identical_members_give_an_even_spread(criterion):
     with pytest.warns(RankWarning):
         X = place_sensors(PhIK(Ensemble(np.arange(9), np.ones((2, 9)))), 3, criterion=criterion)
     assert X.ravel().tolist() == [0, 8, 4]
+
+
+@both_criteria
+@pytest.mark.parametrize("unit", [1e-6, 1e6])
+def test_calibrated_phik_plans_past_the_rank_with_its_discrepancy(criterion, unit):
+    x = np.linspace(0, 1, 101)
+    model = CalibratedPhIK(Ensemble(x, unit * np.outer([1.0, 2.0, 4.0], 1 + x)))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        X = place_sensors(model, 6, criterion=criterion)
+    assert np.diff(np.sort(np.r_[0, X.ravel(), 1])).max() < 0.35
+    assert not hasattr(model, "y_")
 
 
 def test_noisy_sensors_never_share_a_place():
