@@ -1,6 +1,8 @@
 """The command group: finds the subcommands, and turns errors and warnings into messages."""
 
 import importlib
+import io
+import sys
 import warnings
 from typing import Any
 
@@ -30,6 +32,8 @@ class _Group(click.Group):
         return getattr(importlib.import_module(f"phik_lib.commands.{cmd_name}"), cmd_name)
 
     def invoke(self, ctx: click.Context) -> Any:
+        if isinstance(sys.stdout, io.TextIOWrapper):  # Its code page may lack a station's name.
+            sys.stdout.reconfigure(errors="backslashreplace")
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
             try:

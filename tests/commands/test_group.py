@@ -48,6 +48,12 @@ def test_errors_become_one_line(monkeypatch, error, message):
     assert result.stderr.count("\n") == 1
 
 
+def test_text_outside_the_code_page_is_escaped(monkeypatch):
+    command = click.Command("copy", callback=lambda: click.echo("Łódź"))
+    monkeypatch.setattr("phik_lib.commands.copy.copy", command)
+    assert CliRunner(charset="cp1252").invoke(main, ["copy"]).stdout == "\\u0141ód\\u017a\n"
+
+
 @pytest.mark.filterwarnings("default")
 def test_warnings_become_one_line(monkeypatch):
     result = invoke(monkeypatch, lambda: warnings.warn("far\n  outside", stacklevel=1))
