@@ -37,7 +37,6 @@ sphinx:
     nb_render_markdown_format: myst
     nb_code_prompt_show: Show the code
     nb_code_prompt_hide: Hide the code
-    bibtex_reference_style: author_year
     bibtex_default_style: plain
     html_static_path: [book/_static]
     html_css_files: [book.css]

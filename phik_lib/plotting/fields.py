@@ -111,9 +111,11 @@ def field_panels(
         artist = draw_field(ax, domain, values, kind=kind, limits=limits)
         _mark(ax, domain, sensors, title, n_given)
         ax.set_title(title)
-        if not shared:
-            figure.colorbar(artist, cax=ax.inset_axes((1.04, 0, 0.05, 1)), label=label)
-    if shared:
+        if not shared or (n_rows == 1 and ax is used[-1]):
+            inch = 1 / min(width, 3.2 / aspect)  # as a share of the panel's width
+            strip = ax.inset_axes((1 + 0.12 * inch, 0, 0.12 * inch, 1))
+            figure.colorbar(artist, cax=strip, label=label)
+    if shared and n_rows > 1:
         figure.colorbar(artist, ax=used, label=label, shrink=0.9, pad=0.03, aspect=14 * n_rows)
     _label_axes(domain, used[-n_columns:], axes[:, 0], axis_labels)
     return figure

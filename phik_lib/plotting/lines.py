@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any, cast
 
 import numpy as np
-from matplotlib.artist import setp
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -78,7 +77,8 @@ def band_panels(
         *used[0].get_legend_handles_labels(), loc="outside lower center", ncols=4
     )
     if len(used) > 1:  # the legend serves panels of several colors
-        setp(legend.legend_handles[:2], color="#555555")
+        for handle, gray in zip(legend.legend_handles, ["#555555", "#d5d5d5"], strict=False):
+            cast(Any, handle).set_color(gray)
     return figure
 
 

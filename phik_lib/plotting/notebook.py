@@ -30,7 +30,7 @@ def show(figure: Figure, caption: str, *, alt: str, name: str | None = None) -> 
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=150, facecolor="white", bbox_inches="tight")
     plt.close(figure)
-    width = round(0.7 * Image.open(image).width)  # text keeps one size in every figure
+    width = round(0.75 * Image.open(image).width)  # text keeps one size in every figure
     caption, alt = " ".join(caption.split()), " ".join(alt.split())
     display(
         {"image/png": base64.b64encode(image.getvalue()).decode(), "text/plain": alt},

@@ -15,6 +15,8 @@ def overview(
 ) -> Figure:
     """Draw the truth and its sensors `X` beside each estimate, with the errors underneath."""
     figure, (top, bottom) = panels(2, 1 + len(estimates), height=3.75, sharex=True, sharey=True)
+    figure.set_layout_engine("none")  # the empty corner leaves room for the axis labels
+    figure.subplots_adjust(0.05, 0.08, 0.89, 0.94, wspace=0.08, hspace=0.2)
     fields = {"Truth and sensors": truth, **estimates}
     limits = float(np.min(list(fields.values()))), float(np.max(list(fields.values())))
     for ax, (title, field) in zip(top, fields.items(), strict=True):
@@ -36,5 +38,7 @@ def overview(
         ax.set_ylabel("$y$", labelpad=-6)
     strip = (1.08, 0, 0.07, 1)
     figure.colorbar(values, cax=top[-1].inset_axes(strip), label="value")
-    figure.colorbar(errors, cax=bottom[-1].inset_axes(strip), label="less truth", extend="both")
+    figure.colorbar(
+        errors, cax=bottom[-1].inset_axes(strip), label="estimate − truth", extend="both"
+    )
     return figure

@@ -24,7 +24,11 @@ def choose_cache(app: Sphinx, config: Config) -> None:
         if old != folder:
             shutil.rmtree(old)
     config.nb_execution_cache_path = str(folder)
-    config.mathjax_path = "mathjax/tex-svg.js"  # the offline extension's default drops strokes
+
+
+def choose_mathjax(app: Sphinx, config: Config) -> None:
+    """Draw formulas as SVG. The offline extension sets a renderer that drops thin strokes."""
+    config.mathjax_path = "mathjax/tex-svg.js"
 
 
 def refresh(app: Sphinx, env: BuildEnvironment, *_: set[str]) -> list[str]:
@@ -66,6 +70,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     """Register the extension."""
     app.add_config_value("book_slowest_pages", [], "")
     app.connect("config-inited", choose_cache)
+    app.connect("config-inited", choose_mathjax)
     app.connect("env-get-outdated", refresh)
     app.connect("html-page-context", drop_thebe, priority=900)
     app.connect("build-finished", record_clean_build)

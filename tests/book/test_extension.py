@@ -1,0 +1,139 @@
+"""The book's Sphinx extension, on a small book that uses the real settings."""
+
+import os
+import shutil
+import subprocess
+import sys
+from importlib import import_module
+from pathlib import Path
+from types import SimpleNamespace
+
+import nbformat
+import pytest
+from bs4 import BeautifulSoup
+
+SOURCE = """
+import os, solvers
+from phik_lib import plotting as plot
+assert os.listdir() == [] and os.environ["OPENBLAS_NUM_THREADS"] == "1"
+plot.glue("answer", solvers.ANSWER)
+plot.show(plot.panels()[0], "A caption: $x$", alt='Empty "axes"', name="fig-empty")
+list(plot.progress(range(3)));
+"""
+
+GATHERER = """---
+file_format: mystnb
+kernelspec:
+  name: python3
+inputs: [data.json, ../notebooks/source.ipynb]
+---
+# Gatherer
+
+```{code-cell} python
+import json
+print("sum", json.load(open("data.json")) + json.load(open("source.json"))["answer"])
+```
+"""
+
+
+@pytest.fixture
+def keys(root, monkeypatch):
+    monkeypatch.syspath_prepend(root / "book/_ext")
+    return import_module("cobiphik_book.keys")
+
+
+def test_the_key_follows_sources_and_versions_alone(keys, tmp_path, monkeypatch):
+    module = tmp_path / "toy" / "inner" / "a.py"
+    module.parent.mkdir(parents=True)
+    module.write_text("x = 1")
+    (tmp_path / "toy" / "__init__.py").touch()
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(keys, "distributions", lambda: [SimpleNamespace(name="a", version="1")])
+    seen = [keys.library_key(["toy"])]
+
+    os.utime(module, (0, 0))
+    module.with_suffix(".pyc").write_bytes(b"compiled")
+    assert keys.library_key(["toy"]) == seen[0]
+
+    module.write_text("x = 2")
+    seen.append(keys.library_key(["toy"]))
+    module.rename(module.with_name("b.py"))
+    seen.append(keys.library_key(["toy"]))
+    monkeypatch.setattr(keys, "distributions", lambda: [SimpleNamespace(name="a", version="2")])
+    seen.append(keys.library_key(["toy"]))
+    assert len(set(seen)) == 4
+
+
+def test_a_missing_package_is_named(keys):
+    with pytest.raises(ModuleNotFoundError, match="no_such_package; install cobiphik"):
+        keys.library_key(["no_such_package"])
+
+
+@pytest.fixture
+def book(root, tmp_path):
+    """Three pages, with a copy of the library and a stand-in for the solvers."""
+    shutil.copy(root / "_config.yml", tmp_path)
+    shutil.copytree(root / "book", tmp_path / "book", ignore=shutil.ignore_patterns("*.md"))
+    shutil.copytree(root / "phik_lib", tmp_path / "lib/phik_lib")
+    cells = [nbformat.v4.new_markdown_cell("# Source"), nbformat.v4.new_code_cell(SOURCE)]
+    kernel = {"kernelspec": {"name": "python3", "display_name": "Python"}}
+    files = {
+        "_toc.yml": "format: jb-book\nroot: book/index\n"
+        "chapters: [{file: notebooks/source}, {file: book/gatherer}]",
+        "book/index.md": "# Front\n\nIt is {glue:text}`../notebooks/source.ipynb::answer:d`.",
+        "book/gatherer.md": GATHERER,
+        "book/data.json": "100",
+        "notebooks/source.ipynb": nbformat.writes(
+            nbformat.v4.new_notebook(cells=cells, metadata=kernel)
+        ),
+        "lib/solvers/__init__.py": "ANSWER = 1",
+    }
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(text)
+    return tmp_path
+
+
+def build(book):
+    program = Path(sys.executable).with_name("jupyter-book")
+    return subprocess.run(
+        [program, "build", ".", "-W", "-n", "--keep-going"],
+        cwd=book,
+        env={**os.environ, "PYTHONPATH": str(book / "lib"), "PATH": os.defpath},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        timeout=900,
+    )
+
+
+def article(book, name):
+    page = (book / f"_build/html/{name}.html").read_bytes()
+    return BeautifulSoup(page, "html.parser").select_one("article.bd-article")
+
+
+def test_no_result_is_ever_stale_and_nothing_runs_twice(book):
+    result = build(book)
+    assert result.returncode == 0, result.stdout
+    assert "It is 1." in article(book, "book/index").text
+    assert "sum 101" in article(book, "book/gatherer").text
+    source = article(book, "notebooks/source")
+    assert source.select_one("#fig-empty img")["alt"] == 'Empty "axes"'
+    assert "Fig. 1 A caption" in source.select_one("figcaption").text
+    assert not source.select(".stream")
+
+    (book / "lib/solvers/__init__.py").write_text("ANSWER = 22")
+    assert build(book).returncode == 0
+    assert "It is 22." in article(book, "book/index").text
+    assert "sum 122" in article(book, "book/gatherer").text
+    assert len(list((book / "_build/.jupyter_cache").iterdir())) == 1
+
+    (book / "book/data.json").write_text("200")
+    log = build(book).stdout
+    assert "gatherer.md ran" in log and "source.ipynb ran" not in log
+    assert "sum 222" in article(book, "book/gatherer").text
+
+    (book / "book/data.json").write_text('"text"')
+    result = build(book)
+    assert result.returncode != 0
+    assert "gatherer.md" in result.stdout and "TypeError: can only concatenate" in result.stdout

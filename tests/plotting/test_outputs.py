@@ -1,0 +1,107 @@
+import base64
+import io
+import json
+import sys
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from bs4 import BeautifulSoup
+from hypothesis import HealthCheck, example, given, settings
+from hypothesis import strategies as st
+from markdown_it import MarkdownIt
+from myst_nb.core.variables import format_plain_text
+
+from phik_lib import plotting as plot
+from phik_lib.plotting.slider import slider
+
+
+def rendered(outputs):
+    markdown = outputs[-1][0]["text/markdown"]
+    return BeautifulSoup(MarkdownIt().enable("table").render(markdown), "html.parser")
+
+
+def cells(outputs):
+    return [[cell.text for cell in row.select("th, td")] for row in rendered(outputs).select("tr")]
+
+
+def test_show_gives_jupyter_an_image_and_a_caption_and_closes_the_figure(outputs):
+    plot.show(plot.panels()[0], "Two\n    lines", alt="Axes")
+    (image, metadata), (caption, _) = outputs
+    assert base64.b64decode(image["image/png"]).startswith(b"\x89PNG")
+    assert metadata["image/png"]["alt"] == "Axes" and caption == {"text/markdown": "Two lines"}
+    assert plt.get_fignums() == []
+
+
+@pytest.mark.parametrize(
+    ("value", "spec", "text"),
+    [(np.float32(0.25), ".1%", "25.0%"), (np.int64(7), "d", "7"), ("1e-3", "s", "1e-3")],
+)
+def test_myst_nb_can_format_a_glued_value(outputs, value, spec, text):
+    plot.glue("key", value)
+    [(data, metadata)] = outputs
+    assert (
+        format_plain_text(data[metadata["scrapbook"]["mime_prefix"] + "text/plain"], spec) == text
+    )
+
+
+def test_glue_keeps_nested_results_and_refuses_other_objects(outputs):
+    plot.glue("key", {"errors": np.array([0.5, 0.25])})
+    assert json.loads(outputs[0][1]["json"]) == {"errors": [0.5, 0.25]}
+    with pytest.raises(TypeError, match="cannot glue a set"):
+        plot.glue("key", {1})
+
+
+def test_a_number_at_the_start_of_a_line_starts_no_list(outputs):
+    plot.say("It runs from 0 to\n1. That is far.\n\nSteps:\n1. one\n2. two")
+    assert [item.text for item in rendered(outputs).select("li")] == ["one", "two"]
+
+
+def test_tables_format_each_kind_of_value(outputs):
+    frame = pd.DataFrame({"a": [0.123, np.nan], "b": [12345, 2], "c": [True, False], "d": 1 / 3})
+    plot.table(frame, formats={"a": ".1%"})
+    assert cells(outputs)[1:] == [["12.3%", "12345", "yes", "0.333"], ["–", "2", "no", "0.333"]]
+
+
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(st.text(st.characters(min_codepoint=33, max_codepoint=126), min_size=1))
+@example("<b>=A1|*x*`[a](b)`&amp;\\")
+def test_text_in_a_table_stays_text(outputs, text):
+    plot.table([[text]], [text])
+    assert cells(outputs) == [[text], [text]]
+
+
+def test_markdown_in_a_table_is_opt_in(outputs):
+    plot.table([{"a": "[x|y](page.md)"}], markdown=True)
+    assert str(rendered(outputs).a) == '<a href="page.md">x|y</a>'
+
+
+def test_a_ragged_table_is_refused():
+    with pytest.raises(ValueError, match="row 1 has 1 cells for 2 columns"):
+        plot.table([[1, 2], [3]], ["a", "b"])
+
+
+@pytest.mark.parametrize(
+    ("terminal", "book", "visible"), [(True, False, True), (True, True, False), (False,) * 3]
+)
+def test_progress_shows_only_where_someone_is_watching(monkeypatch, terminal, book, visible):
+    stream = type("Stream", (io.StringIO,), {"isatty": lambda self: terminal})()
+    monkeypatch.setattr(sys, "stderr", stream)
+    if book:
+        monkeypatch.setenv("COBIPHIK_BUILDING_BOOK", "1")
+    assert list(plot.progress(range(3), "solving")) == [0, 1, 2]
+    assert ("solving" in stream.getvalue()) == visible
+
+
+def test_the_slider_stores_each_state_of_a_reused_figure(outputs):
+    def frames():
+        figure, ax = plot.panels(height=1)
+        for text in "<one>", "two":
+            ax.set_title(text)
+            yield text, figure
+
+    slider(frames(), label="Step", alt="A title")
+    first, second = BeautifulSoup(outputs[0][0]["text/html"], "html.parser").select("img")
+    assert first["alt"] == "<one>. A title" and first["src"] != second["src"]
+    assert second.has_attr("hidden") and not first.has_attr("hidden")
