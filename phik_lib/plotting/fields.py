@@ -156,7 +156,10 @@ def reconstruction_rows(
             ax.set_title(name)
         strip = ax.inset_axes((0.08, 0, 0.84, 0.11 / height), transform=ax.transAxes + below)
         bar = figure.colorbar(artist, cax=strip, orientation="horizontal", label=label)
-        bar.locator = MaxNLocator(3, steps=[1, 2, 5, 10], symmetric=kind == "error")
+        bar.locator = MaxNLocator(3, steps=[1, 2, 5, 10])
+        if kind == "error":
+            tick = float(f"{0.65 * limits[1]:.0e}")  # one digit, and within the scale
+            bar.set_ticks([-tick, 0, tick])
         bar.formatter = StrMethodFormatter("{x:g}")  # a shared exponent would hit the label
     _label_axes(domain, axes[-1], axes[:, 0], axis_labels)
     return figure
