@@ -10,10 +10,23 @@ from scipy.special import ndtri
 from phik_lib._checks import Array
 from phik_lib.files import Sensors
 from phik_lib.model import Model
+from phik_lib.validation import compare
 
+FORMAT_VERSION = 1
 MOST_SUSPECTS = 5
+REFIT_UP_TO = 40
 _FALSE_ALARMS = 0.01  # the share of tables with a suspect, if the model's error bars are right
 _FEWEST_WITNESSES = 4
+
+
+def leave_one_out(model: Model) -> tuple[Array, Array]:
+    """Residuals and their deviations. With few sensors, held parameters would flatter the model."""
+    if not 3 <= len(model._readings.kept) <= REFIT_UP_TO:
+        return model.leave_one_out()
+    with warnings.catch_warnings(action="ignore"):  # The full fit has given them already.
+        comparison = compare([model], model.X_, model.y_, noise=model.noise_, refit=True)
+    (score,) = comparison.scores.values()
+    return score.residuals, score.std
 
 
 def find_suspects(model: Model) -> dict[int, float]:
@@ -29,14 +42,11 @@ def find_suspects(model: Model) -> dict[int, float]:
     while len(kept) > _FEWEST_WITNESSES and len(suspects) < MOST_SUSPECTS:
         worst = int(kept[scores.argmax()])
         kept = kept[kept != worst]
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # the full fit has given them already
+        with warnings.catch_warnings(action="ignore"):
             others = copy.copy(model).fit(X[kept], y[kept], noise=noise[kept])
         scores = _scores(others)
-        (expected,), ((lower,), (upper,)) = (
-            others.predict(X[[worst]]),
-            others.interval(X[[worst]], level=level),
-        )
+        (expected,) = others.predict(X[[worst]])
+        (lower,), (upper,) = others.interval(X[[worst]], level=level)
         reach = np.hypot((upper - lower) / 2, ndtri(0.5 + level / 2) * noise[worst])
         # Error bars that are too narrow for all sensors accuse none in particular.
         reach *= max(1.0, float(np.median(scores) / ndtri(0.75)))
@@ -54,12 +64,13 @@ def _scores(model: Model) -> Array:
 def sensor_table(
     model: Model,
     sensors: Sensors,
+    checks: tuple[Array, Array],
     suspects: dict[int, float],
     suggested: Array,
     coordinates: tuple[str, ...],
 ) -> pd.DataFrame:
     """List the sensors with their leave-one-out predictions, and then the suggested locations."""
-    residuals, std = model.leave_one_out()
+    residuals, std = checks
     given = {
         "kind": ["suspect" if i in suspects else "sensor" for i in range(len(sensors.y))],
         "name": sensors.names,
@@ -71,8 +82,8 @@ def sensor_table(
         "std": std,
     }
     table = pd.DataFrame(given)
-    if not len(suggested):
-        return table
-    added = dict(zip(coordinates, suggested.T, strict=True))
-    added["predicted"], added["std"] = model.predict(suggested, return_std=True)
-    return pd.concat([table, pd.DataFrame({"kind": "suggested", **added})], ignore_index=True)
+    if len(suggested):
+        added = dict(zip(coordinates, suggested.T, strict=True))
+        added["predicted"], added["std"] = model.predict(suggested, return_std=True)
+        table = pd.concat([table, pd.DataFrame({"kind": "suggested", **added})], ignore_index=True)
+    return table.assign(format_version=FORMAT_VERSION)

@@ -12,7 +12,12 @@ from phik_lib import files
 from phik_lib._atomic import atomic_path
 from phik_lib._checks import Array
 from phik_lib.commands.reconstruct_options import check_outputs, count, describe, require_members
-from phik_lib.commands.reconstruct_sensors import MOST_SUSPECTS, find_suspects, sensor_table
+from phik_lib.commands.reconstruct_sensors import (
+    MOST_SUSPECTS,
+    find_suspects,
+    leave_one_out,
+    sensor_table,
+)
 from phik_lib.files.ensembles import files_in
 from phik_lib.files.results import result_files, write_csv
 from phik_lib.model import Model
@@ -69,7 +74,8 @@ def run(
         model: Model = readings.fit(phik_lib.Kriging(geometry=source.geometry))
     else:
         model = readings.fit(getattr(phik_lib, _MODELS[method])(prior))
-    suspects = _judge(model, readings, prior, f" {source.layout.units}".rstrip())
+    checks = leave_one_out(model)
+    suspects = _judge(model, readings, checks[0], prior, f" {source.layout.units}".rstrip())
     suggested = _suggest(model, source, suggest)
 
     if output or plot:
@@ -79,7 +85,7 @@ def run(
         files.write_result(result, output)
     if report:
         with atomic_path(report) as temporary:
-            table = sensor_table(model, readings, suspects, suggested, source.coordinates)
+            table = sensor_table(model, readings, checks, suspects, suggested, source.coordinates)
             write_csv(table, temporary)
     if plot:
         from phik_lib.plotting.results import save_result
@@ -117,14 +123,13 @@ def _lift(
 
 
 def _judge(
-    model: Model, readings: files.Sensors, prior: phik_lib.Ensemble, units: str
+    model: Model, readings: files.Sensors, residuals: Array, prior: phik_lib.Ensemble, units: str
 ) -> dict[int, float]:
     """Print the leave-one-out error beside the ensemble mean's, and return the suspect sensors."""
     method = type(model).__name__
     if len(np.unique(readings.X, axis=0)) < 2:
         click.echo(f"{method}: one location is too few for a leave-one-out error")
         return {}
-    residuals, _ = model.leave_one_out()
     weights = prior.member_weights
     baseline = readings.y - np.average(prior.at(readings.X), axis=0, weights=weights)
     click.echo(

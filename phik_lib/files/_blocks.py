@@ -11,7 +11,7 @@ import xarray as xr
 from numpy.typing import DTypeLike, NDArray
 
 IN_MEMORY_BYTES = 64 * 2**20
-_SLAB_BYTES = 24 * 2**20
+_SLAB_BYTES = 16 * 2**20
 # What NetCDF leaves in cells that were never written; xarray masks only a declared fill value.
 _UNWRITTEN = 9.969209968386869e36
 
@@ -50,7 +50,8 @@ class LazyMembers:
         n_members, *self._grid = (variable.sizes.get(dim, 1) for dim in self._dims)
         self.shape = (n_members, math.prod(self._grid))
         self.dtype = np.result_type(variable.dtype, np.float32)
-        self._window = (0, np.empty((n_members, 0), self.dtype))
+        self._empty = np.empty((n_members, 0), self.dtype)
+        self._window = (0, self._empty)
 
     def __getitem__(self, key: tuple[Any, slice]) -> NDArray[Any]:
         rows, columns = key
@@ -62,11 +63,13 @@ class LazyMembers:
             # A read costs a seek for each member, so a pass over the points reads well ahead.
             is_pass = start == 0 or first <= start <= first + window.shape[1]
             ahead = _SLAB_BYTES // (self.shape[0] * self.dtype.itemsize) if is_pass else 0
+            window = self._empty  # Let go of the old window before reading the new one.
+            self._window = (0, window)
             first, window = self._window = start, self._columns(start, max(stop, start + ahead))
         return window[rows, start - first : max(stop, start) - first]
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_window": (0, np.empty((self.shape[0], 0), self.dtype))}
+        return vars(self) | {"_window": (0, self._empty)}
 
     def _columns(self, start: int, stop: int) -> NDArray[Any]:
         """Read whole rows of the grid if they are short, as one box takes the fewest seeks."""

@@ -8,7 +8,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
+from .._storage import slices
 from ..ensemble import Ensemble
+from ._blocks import allocate
 from ._cells import grid_cells, simplices
 
 
@@ -95,6 +97,15 @@ class LabeledEnsemble(Ensemble):
     def coordinates(self) -> tuple[str, ...]:
         """The names of the columns of ``points``."""
         return tuple(axis.name for axis in self.layout.axes)
+
+    def subset(self, rows: slice | list[int] | NDArray[Any]) -> "LabeledEnsemble":
+        """Return some of the members, by position, with their ids."""
+        chosen = np.atleast_1d(np.arange(self.n_members)[rows])
+        members = allocate((len(chosen), len(self.points)), self.members.dtype)
+        for columns in slices(len(self.points), self.n_members):
+            members[:, columns] = self.members[:, columns][chosen]
+        weights = None if self.member_weights is None else self.member_weights[chosen]
+        return LabeledEnsemble(self.layout, members, np.asarray(self.ids)[chosen].tolist(), weights)
 
     def to_xarray(self, values: ArrayLike) -> xr.DataArray:
         """Put a field (n,), or several (k, n), on the source's coordinates and in its units."""

@@ -62,7 +62,7 @@ def to_dataset(model: Model, ensemble: LabeledEnsemble, *, level: float = 0.95) 
     for name, values, what in zip(
         _FIELDS, fields, ["posterior mean", "posterior standard deviation", *ends], strict=True
     ):
-        attrs = {"long_name": f"{subject}, {what}", **shared}
+        attrs: dict[Any, Any] = {"long_name": f"{subject}, {what}", **shared}
         result[name] = (tuple(layout.sizes), values.reshape(*layout.sizes.values()), attrs)
     record: dict[str, Any] = {
         "format_version": FORMAT_VERSION,

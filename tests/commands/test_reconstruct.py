@@ -67,7 +67,8 @@ def test_each_method_gives_what_the_library_gives(method, name):
     )
     assert result.method == name and result.n_members == 30
     assert "30 runs of T [K] on 15 x 15 points" in output
-    assert f"error {np.sqrt(np.mean(model.leave_one_out()[0] ** 2)):.3g} K" in output
+    score = phik_lib.compare([model], model.X_, model.y_, noise=0.01).scores[name]
+    assert f"error {score.rmse:.3g} K" in output
     x, y = phik_lib.place_sensors(model, 1, candidates=points)[0]
     assert f"1. {x:.8g}, {y:.8g}" in output and len(output.splitlines()) < 12
 

@@ -107,6 +107,14 @@ def test_ambiguities_list_the_choices(weather):
     np.testing.assert_allclose(ensemble.at(X), expected(weather)[2:5] + 1)
 
 
+@pytest.mark.parametrize("in_memory", [10**9, 0], ids=["loaded", "streamed"])
+def test_a_subset_keeps_its_ids(monkeypatch, weather, in_memory):
+    monkeypatch.setattr(_blocks, "IN_MEMORY_BYTES", in_memory)
+    some = read_ensemble(weather).subset([4, 1])
+    assert some.ids.tolist() == [14, 11]
+    np.testing.assert_allclose(some.at(X), expected(weather)[[4, 1]])
+
+
 def test_three_dimensions_come_in_the_order_x_y_z():
     x, y, z = (xr.DataArray(np.arange(3.0), {name: np.arange(3.0)}) for name in "xyz")
     field = (z + 10 * y + 100 * x) * xr.DataArray([1, 2], dims="case")
