@@ -10,9 +10,11 @@ import json
 import os
 import re
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import psutil
 from jupyter_cache import get_cache
 from jupyter_cache.base import CacheBundleIn
 from myst_nb.core.read import create_nb_reader
@@ -89,11 +91,12 @@ def _record(cache: Any, page: NotebookNode) -> Any:
 def _run_together(app: Sphinx, cache: Any, pages: Pages, paths: list[Path]) -> None:
     """Run those of `paths` that are out of date. Keep what succeeds, then report what failed."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    files = {path: _read_inputs(cache, path, pages) for path in paths}
     pool = ThreadPoolExecutor(cores)
     jobs, failures = {}, []
     try:
-        for path in paths:
-            inputs, record = _read_inputs(cache, path, pages), _record(cache, pages[path])
+        for path, inputs in files.items():
+            record = _record(cache, pages[path])
             if record is None or record.data.get("inputs") != digest(inputs):
                 page = copy.deepcopy(pages[path])
                 job = pool.submit(run, page, inputs, app.config.nb_execution_timeout)
@@ -111,7 +114,12 @@ def _run_together(app: Sphinx, cache: Any, pages: Pages, paths: list[Path]) -> N
             data = {"execution_seconds": job.result(), "inputs": key}
             bundle = CacheBundleIn(page, str(path), data=data)
             cache.cache_notebook_bundle(bundle, check_validity=False, overwrite=True)
-    finally:
+    except BaseException:  # Ctrl-C does not reach the kernels, and Python would wait for them
         pool.shutdown(wait=False, cancel_futures=True)
+        for kernel in psutil.Process().children(recursive=True):
+            with suppress(psutil.NoSuchProcess):
+                kernel.kill()
+        raise
+    pool.shutdown()
     if failures:
         raise PageError("\n\n".join(failures))
