@@ -140,7 +140,9 @@ class Ensemble:
         mean, variance = np.empty(n), np.empty(n)
         with np.errstate(invalid="ignore"):
             for columns in slices(n, self._runs.shape[0]):
-                mean[columns], variance[columns] = self._moments_from(read(self._runs, columns))
+                runs, means, variances = read(self._runs, columns), mean[columns], variance[columns]
+                for part in slices(len(means), 1, 8192):  # With few runs, this stays in the cache.
+                    means[part], variances[part] = self._moments_from(runs[:, part])
         return frozen(mean), frozen(variance)
 
     def _moments_from(self, runs: Array) -> tuple[Array, Array]:

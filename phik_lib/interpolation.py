@@ -140,14 +140,31 @@ def _triangulate(points: Array, geometry: str) -> Indices:
     return cells % n
 
 
+def _levels(column: Array) -> tuple[Array, Indices]:
+    """The distinct values in order, and the index of each entry among them.
+
+    Most grids come from nested loops, so a coordinate repeats each value and then the whole cycle.
+    Only that cycle needs sorting.
+    """
+    repeat = int((column != column[0]).argmax()) or len(column)
+    cycle = column[::repeat]
+    if (again := cycle[1:] == cycle[0]).any():
+        cycle = cycle[: again.argmax() + 1]
+    count, rest = divmod(len(column), len(cycle) * repeat)
+    if rest or (column.reshape(count, -1, repeat) != cycle[:, None]).any():
+        cycle, repeat, count = column, 1, 1
+    axis, indices = np.unique(cycle, return_inverse=True)
+    return axis, np.tile(np.repeat(indices, repeat), count)
+
+
 def locator(points: Array, cells: Indices | None, geometry: str) -> GridLocator | MeshLocator:
     """Use the cells if given, else the grid if the points form one, else triangulate them."""
     if cells is not None:
         return MeshLocator(points, cells, geometry)
-    axes = [np.unique(column) for column in points.T]
+    axes, indices = zip(*map(_levels, points.T), strict=True)
     if math.prod(map(len, axes)) == len(points):
         table = np.full([len(axis) for axis in axes], -1, dtype=np.intp)
-        table[tuple(map(np.searchsorted, axes, points.T))] = np.arange(len(points))
+        table[indices] = np.arange(len(points))
         if table.min() >= 0:
-            return GridLocator(axes, table, geometry == "sphere")
+            return GridLocator(list(axes), table, geometry == "sphere")
     return MeshLocator(points, _triangulate(points, geometry), geometry)

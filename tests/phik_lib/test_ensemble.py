@@ -18,6 +18,13 @@ def grid(*axes):
     return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
 
 
+def test_statistics_of_many_points():
+    members = np.random.default_rng(0).normal(size=(100, 50_000))  # several blocks, each in parts
+    ensemble = Ensemble(np.arange(50_000), members)
+    assert_allclose(ensemble.mean, members.mean(axis=0), atol=1e-14)
+    assert_allclose(ensemble.std, members.std(axis=0, ddof=1))
+
+
 def test_statistics(problem):
     weights = np.linspace(0, 2, 30)
     assert_allclose(problem.ensemble.mean, problem.members.mean(axis=0))
@@ -27,12 +34,19 @@ def test_statistics(problem):
     assert_allclose(weighted.std**2, np.cov(problem.members.T, aweights=weights, ddof=0).diagonal())
 
 
-@given(seed=seeds, d=st.integers(1, 3))
-def test_shuffled_grids(seed, d):
+@given(seed=seeds, d=st.integers(1, 3), layout=st.sampled_from(["any", "loops", "one swap"]))
+def test_grids_in_any_order(seed, d, layout):
     rng = np.random.default_rng(seed)
     axes = [np.r_[0, np.sort(rng.random(2 + j)), 1] for j in range(d)]
     values, X = rng.normal(size=[len(axis) for axis in axes]), rng.random((20, d))
     order = rng.permutation(values.size)
+    if layout != "any":  # Nested loops, in any nesting and over unsorted axes.
+        table = np.arange(values.size).reshape(values.shape)
+        table = table[np.ix_(*map(rng.permutation, values.shape))]
+        order = table.transpose(rng.permutation(d)).flatten()
+    if layout == "one swap":
+        pair = rng.choice(values.size, 2, replace=False)
+        order[pair] = order[pair[::-1]]
     ours = Ensemble(grid(*axes)[order], [values.ravel()[order]]).at(X)[0]
     assert_allclose(ours, RegularGridInterpolator(axes, values)(X), atol=1e-12)
 
