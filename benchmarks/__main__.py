@@ -61,7 +61,8 @@ def show(row: Row) -> None:
     costs = " against ".join(
         f"{s:.3g} s and {m:.0f} MB" for s, m in zip(row.seconds, row.megabytes, strict=True)
     )
-    for line in filter(None, [costs, row.check]):
+    shares = [f"{share:.0%} {name}" for name, share in (row.profile or {}).items()]
+    for line in filter(None, [costs, row.check, *shares]):
         print(f"    {line}", flush=True)
 
 

@@ -1,9 +1,12 @@
 """Timing two programs side by side, and the row of the report that results."""
 
+import cProfile
+import pstats
 import time
 import tracemalloc
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +17,7 @@ class Run:
     """What a program returned, its best wall time, and the most memory that it allocated."""
 
     name: str
+    work: Callable[[], Any]
     result: Any
     seconds: float
     megabytes: float
@@ -30,7 +34,19 @@ def run(name: str, work: Callable[[], Any], *, budget: float = 3.0) -> Run:
         start = time.perf_counter()
         work()
         times.append(time.perf_counter() - start)
-    return Run(name, result, min(times), peak / 1e6)
+    return Run(name, work, result, min(times), peak / 1e6)
+
+
+def profile(work: Callable[[], Any]) -> dict[str, float]:
+    """The five functions that take the most time, not counting their calls, and their shares."""
+    profiler = cProfile.Profile()
+    profiler.runcall(work)
+    own = {
+        name if file == "~" else f"{name} in {Path(file).name}": times[2]
+        for (file, _, name), times in pstats.Stats(profiler).stats.items()  # type: ignore[attr-defined]
+    }
+    slowest = sorted(own, key=lambda name: -own[name])[:5]
+    return {name: own[name] / sum(own.values()) for name in slowest}
 
 
 @dataclass(frozen=True)
@@ -46,6 +62,7 @@ class Row:
     agrees: bool = True
     seconds: tuple[float, ...] = ()
     megabytes: tuple[float, ...] = ()
+    profile: dict[str, float] | None = None  # Of our program, if it missed its target.
 
 
 def faster(work: str, ours: Run, peer: Run, times: float | None, check: tuple[str, bool]) -> Row:
@@ -53,14 +70,16 @@ def faster(work: str, ours: Run, peer: Run, times: float | None, check: tuple[st
     ratio = peer.seconds / ours.seconds
     target = "none" if times is None else f"≥ {times:g}"
     measure = f"times faster than {peer.name}"
-    return Row(work, measure, ratio, target, ratio >= (times or 0), *check, *_costs(ours, peer))
+    met = ratio >= (times or 0)
+    return Row(work, measure, ratio, target, met, *check, *_costs(ours, peer, met))
 
 
 def within(work: str, ours: Run, peer: Run, times: float, check: tuple[str, bool]) -> Row:
     """We should take at most `times` as long as the peer."""
     ratio = ours.seconds / peer.seconds
     measure = f"times as long as {peer.name}"
-    return Row(work, measure, ratio, f"≤ {times:g}", ratio <= times, *check, *_costs(ours, peer))
+    met = ratio <= times
+    return Row(work, measure, ratio, f"≤ {times:g}", met, *check, *_costs(ours, peer, met))
 
 
 def at_most(
@@ -70,8 +89,9 @@ def at_most(
     return Row(work, measure, value, f"≤ {limit:g}", bool(value <= limit), *check)
 
 
-def _costs(*runs: Run) -> tuple[tuple[float, ...], tuple[float, ...]]:
-    return tuple(r.seconds for r in runs), tuple(r.megabytes for r in runs)
+def _costs(ours: Run, peer: Run, met: bool) -> tuple[Any, Any, Any]:
+    shares = None if met else profile(ours.work)
+    return (ours.seconds, peer.seconds), (ours.megabytes, peer.megabytes), shares
 
 
 def relative_error(values: Any, reference: Any) -> float:
