@@ -39,6 +39,13 @@ MAX_SUGGESTIONS = 1_000
     help="Suggest where to put K more sensors.",
 )
 @click.option(
+    "--criterion",
+    type=click.Choice(["variance", "integrated"]),
+    default="variance",
+    show_default=True,
+    help="Suggest by the largest variance, or by its drop over the field (slower, often better).",
+)
+@click.option(
     "--noise",
     type=click.FloatRange(min=0),
     metavar="STD",

@@ -35,6 +35,7 @@ def run(
     method: str,
     level: float,
     suggest: int,
+    criterion: str,
     noise: float | None,
     value_column: str | None,
     decimal: str | None,
@@ -76,7 +77,7 @@ def run(
         model = readings.fit(getattr(phik_lib, _MODELS[method])(prior))
     checks = leave_one_out(model)
     suspects = _judge(model, readings, checks[0], prior, f" {source.layout.units}".rstrip())
-    suggested = _suggest(model, source, suggest)
+    suggested = _suggest(model, source, suggest, criterion)
 
     if output or plot:
         result = files.to_dataset(model, source, level=level)
@@ -150,11 +151,11 @@ def _judge(
     return suspects
 
 
-def _suggest(model: Model, source: files.LabeledEnsemble, k: int) -> Array:
+def _suggest(model: Model, source: files.LabeledEnsemble, k: int, criterion: str) -> Array:
     if not k:
         return np.empty((0, len(source.coordinates)))
     candidates = None if hasattr(model, "ensemble") else source.points[source.valid]
-    suggested = phik_lib.place_sensors(model, k, candidates=candidates)
+    suggested = phik_lib.place_sensors(model, k, candidates=candidates, criterion=criterion)
     if source.geometry == "sphere" and model.X_[:, 1].min() < 0:  # as the user writes longitudes
         suggested[:, 1] -= 360 * (suggested[:, 1] > 180)
     click.echo(f"Suggested locations ({', '.join(source.coordinates)}), best first:")

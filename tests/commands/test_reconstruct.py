@@ -13,6 +13,7 @@ from click.testing import CliRunner
 
 import phik_lib
 from phik_lib.commands import main
+from phik_lib.files import read_ensemble, read_sensors
 
 RNG = np.random.default_rng(0)
 WEIGHTS, SENSORS = RNG.normal(size=(31, 4)), RNG.random((12, 2)).round(3)
@@ -71,6 +72,19 @@ def test_each_method_gives_what_the_library_gives(method, name):
     assert f"error {score.rmse:.3g} K" in output
     x, y = phik_lib.place_sensors(model, 1, candidates=points)[0]
     assert f"1. {x:.8g}, {y:.8g}" in output and len(output.splitlines()) < 12
+
+
+def test_suggestions_follow_the_criterion():
+    ensemble = read_ensemble("e.nc")
+    model = read_sensors("s.csv", ensemble).fit(phik_lib.CalibratedPhIK(ensemble))
+    places = {}
+    for criterion in "variance", "integrated":
+        run(f"reconstruct e.nc s.csv --report r.csv --suggest 3 --criterion {criterion}")
+        rows = pd.read_csv("r.csv").query("kind == 'suggested'")
+        places[criterion] = rows[list(ensemble.coordinates)].to_numpy()
+        expected = phik_lib.place_sensors(model, 3, criterion=criterion)
+        np.testing.assert_allclose(places[criterion], expected)
+    assert not np.allclose(*places.values())
 
 
 def test_a_wrong_reading_is_the_only_suspect_and_names_stay_text():
