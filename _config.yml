@@ -41,6 +41,8 @@ sphinx:
     html_static_path: [book/_static]
     html_css_files: [book.css]
     html_favicon: book/_static/favicon.svg
+    html_context:
+      default_mode: auto # left empty, it makes the theme log an error on every page
     html_theme_options:
       home_page_in_toc: true
       navbar_persistent: []

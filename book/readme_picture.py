@@ -15,7 +15,7 @@ def main() -> None:
         sys.exit("The book is not built; run `make book` first.")
     [image] = BeautifulSoup(page.read_bytes(), "html.parser").select("#fig-overview img")
     picture = Image.open(page.parent / str(image["src"])).convert("RGB")
-    picture.quantize(256).save(BOOK / "_static/overview.png", optimize=True)
+    picture.save(BOOK / "_static/overview.png", optimize=True)
 
 
 if __name__ == "__main__":

@@ -35,9 +35,10 @@ class Field:
 
     def __init__(self, model: Model, points: Array) -> None:
         self.model, self.points = model, points
-        self.ensemble: Any = getattr(model, "ensemble", None)
+        ensemble: Any = getattr(model, "ensemble", None)
+        self.ensemble = ensemble
         self.fitted = hasattr(model, "_readings")
-        self.height = model._values_per_point() if self.fitted else self.ensemble._runs.shape[0]
+        self.height = model._values_per_point() if self.fitted else ensemble._runs.shape[0]
         self.held: Any = None
         if len(list(slices(len(points), self.height))) == 1:
             self.held = model._sites(points, slice(0, len(points)))

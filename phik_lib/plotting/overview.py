@@ -16,7 +16,6 @@ def overview(
     """Draw the truth and its sensors `X` beside each estimate, with the errors underneath."""
     figure, (top, bottom) = panels(2, 1 + len(estimates), height=3.75, sharex=True, sharey=True)
     figure.set_layout_engine("none")  # the empty corner leaves room for the axis labels
-    figure.subplots_adjust(0.05, 0.08, 0.89, 0.94, wspace=0.08, hspace=0.2)
     fields = {"Truth and sensors": truth, **estimates}
     limits = float(np.min(list(fields.values()))), float(np.max(list(fields.values())))
     for ax, (title, field) in zip(top, fields.items(), strict=True):

@@ -75,7 +75,7 @@ def _format(value: Any, column: str, formats: str | Mapping[str, str]) -> str:
     if not _is_number(value):
         return str(value)
     if not isinstance(formats, str) and column in formats:
-        return format(value, formats[column])
+        return format(value, formats[column]).removesuffix(".")  # "#.3g" makes "128." of 128
     if isinstance(value, Integral):
         return str(value)
     return format(value, formats if isinstance(formats, str) else ".3g")

@@ -66,9 +66,9 @@ def test_each_download_is_the_code_that_the_build_ran_alone(html, chapter):
 def test_a_download_runs_under_papermill(site, tab, tmp_path, name):
     tab.goto(f"{site}/notebooks/{name}.html")
     tab.locator(".dropdown-download-buttons > button").click()
-    with tab.context.expect_page() as opened:  # the theme links to it in a new tab
+    with tab.expect_download() as download:
         tab.locator(".btn-download-source-button").click()
-    opened.value.wait_for_event("download").save_as(tmp_path / "in.ipynb")
+    download.value.save_as(tmp_path / "in.ipynb")
     command = [sys.executable, "-m", "papermill", "in.ipynb", "out.ipynb"]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=600)
     assert result.returncode == 0, result.stderr
