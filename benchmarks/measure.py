@@ -23,14 +23,14 @@ class Run:
     megabytes: float
 
 
-def run(name: str, work: Callable[[], Any], *, budget: float = 3.0) -> Run:
-    """Run once with allocations traced, then time it for about `budget` seconds, at least once."""
+def run(name: str, work: Callable[[], Any]) -> Run:
+    """Run once with allocations traced, then time it for 3 s, and at least thrice or for 45 s."""
     tracemalloc.start()
     result = work()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     times: list[float] = []
-    while not times or (sum(times) < budget and len(times) < 30):
+    while len(times) < 30 and sum(times) < (3 if len(times) >= 3 else 45):
         start = time.perf_counter()
         work()
         times.append(time.perf_counter() - start)

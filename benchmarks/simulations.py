@@ -1,6 +1,8 @@
 """The solvers beside plain implementations of the same equations."""
 
+import os
 from collections.abc import Callable, Iterator
+from unittest.mock import patch
 
 import numpy as np
 import skfem
@@ -51,6 +53,10 @@ def ks() -> Iterator[Row]:
     early = kuramoto_sivashinsky.solve(alpha, t_end=0.1)
     check = close("field at t = 0.1", early, plain_etdrk4(alpha, 0.1), 1e-9)
     yield faster("Kuramoto-Sivashinsky, 400 × 256 modes", ours, peer, 2, check)
+    with patch.dict(os.environ, OMP_NUM_THREADS="1"):
+        alone = run("cobiphik", ours.work)
+    check = close("with all threads", alone.result, ours.result, 0)
+    yield faster("Kuramoto-Sivashinsky, on one thread like the peer", alone, peer, None, check)
 
 
 def cold_picard(problem: heat.HeatProblem, kappas: list[Callable]) -> np.ndarray:

@@ -8,7 +8,9 @@ At the paper's settings the solution is unstable, and its state after t of about
 round-off. Its statistics carry over from one machine to another; single fields do not.
 """
 
+import os
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -89,7 +91,8 @@ def solve(
     """Return the mean-free solution at `t_end`, for every `alpha` at once.
 
     The scheme is ETDRK4, of fourth order in `dt`. Each member takes eight FFTs a step, and its
-    result does not depend on the others in the batch.
+    result does not depend on the others in the batch. Blocks of members run on a thread for each
+    core, or on as many as the environment variable ``OMP_NUM_THREADS`` says.
 
     Parameters
     ----------
@@ -160,7 +163,8 @@ def trajectory(
     fields = np.empty((len(times), len(alpha), n_modes))
     size = max(1, _BLOCK_VALUES // n_modes)
     firsts = range(0, len(alpha), size)
-    for first in progress(firsts) if progress else firsts:
+
+    def fill(first: int) -> None:
         block = slice(first, first + size)
         with np.errstate(over="ignore", invalid="ignore"):
             fields[:, block] = _integrate(alpha[block], start[block], times, dt)
@@ -172,7 +176,21 @@ def trajectory(
                 f"try a step shorter than dt = {dt:g}, or more than {n_modes} modes",
                 sample,
             )
+
+    threads = min(_threads(), len(firsts))
+    pool = ThreadPoolExecutor(max(threads, 1))
+    try:
+        done = (pool.map if threads > 1 else map)(fill, firsts)
+        for _ in progress(firsts) if progress else firsts:
+            next(done)
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
     return fields
+
+
+def _threads() -> int:
+    limit = os.environ.get("OMP_NUM_THREADS", "")
+    return int(limit) if limit.isdecimal() else os.cpu_count() or 1
 
 
 def _starting_values(initial: Initial, x: Array, n_members: int) -> Array:

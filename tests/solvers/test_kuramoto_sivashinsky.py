@@ -77,7 +77,17 @@ def test_round_off_starts_bursts_unless_the_start_is_exactly_symmetric():
     assert odd_part[1] == 0
 
 
-def test_blow_up_names_the_sample():
+def test_threads_do_not_change_a_bit(monkeypatch):
+    fields = []
+    for threads in "1", "3":
+        monkeypatch.setenv("OMP_NUM_THREADS", threads)
+        fields.append(ks.solve(np.linspace(30, 36, 330), t_end=0.05))
+    np.testing.assert_array_equal(*fields)
+
+
+@pytest.mark.parametrize("threads", ["1", "2"])
+def test_blow_up_names_the_sample(monkeypatch, threads):
+    monkeypatch.setenv("OMP_NUM_THREADS", threads)
     alpha = np.full(120, 33.0)
     alpha[107] = 5000
     with pytest.raises(SolverError, match="sample 107: .* alpha = 5000 blew up") as caught:
