@@ -41,9 +41,8 @@ MAX_SUGGESTIONS = 1_000
 @click.option(
     "--criterion",
     type=click.Choice(["variance", "integrated"]),
-    default="variance",
-    show_default=True,
-    help="Suggest by the largest variance, or by its drop over the field (slower, often better).",
+    help="Suggest by the largest variance, or by its drop over the field (better, but slower).  "
+    "[default: integrated up to 10,000 points and 100 sensors]",
 )
 @click.option(
     "--noise",

@@ -35,7 +35,7 @@ def run(
     method: str,
     level: float,
     suggest: int,
-    criterion: str,
+    criterion: str | None,
     noise: float | None,
     value_column: str | None,
     decimal: str | None,
@@ -151,14 +151,18 @@ def _judge(
     return suspects
 
 
-def _suggest(model: Model, source: files.LabeledEnsemble, k: int, criterion: str) -> Array:
+def _suggest(model: Model, source: files.LabeledEnsemble, k: int, criterion: str | None) -> Array:
     if not k:
         return np.empty((0, len(source.coordinates)))
+    if criterion is None:  # The integrated one wins in the book's tests, but takes many passes.
+        small = len(source.points) <= 10_000 and len(model.y_) <= 100
+        criterion = "integrated" if small else "variance"
     candidates = None if hasattr(model, "ensemble") else source.points[source.valid]
     suggested = phik_lib.place_sensors(model, k, candidates=candidates, criterion=criterion)
     if source.geometry == "sphere" and model.X_[:, 1].min() < 0:  # as the user writes longitudes
         suggested[:, 1] -= 360 * (suggested[:, 1] > 180)
-    click.echo(f"Suggested locations ({', '.join(source.coordinates)}), best first:")
+    names = ", ".join(source.coordinates)
+    click.echo(f"Suggested locations ({names}) by the {criterion} criterion, best first:")
     for rank, point in enumerate(suggested, start=1):
         click.echo(f"  {rank}. " + ", ".join(f"{value:.8g}" for value in point))
     return suggested

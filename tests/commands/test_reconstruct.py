@@ -70,7 +70,7 @@ def test_each_method_gives_what_the_library_gives(method, name):
     assert "30 runs of T [K] on 15 x 15 points" in output
     score = phik_lib.compare([model], model.X_, model.y_, noise=0.01).scores[name]
     assert f"error {score.rmse:.3g} K" in output
-    x, y = phik_lib.place_sensors(model, 1, candidates=points)[0]
+    x, y = phik_lib.place_sensors(model, 1, candidates=points, criterion="integrated")[0]
     assert f"1. {x:.8g}, {y:.8g}" in output and len(output.splitlines()) < 12
 
 
@@ -85,6 +85,8 @@ def test_suggestions_follow_the_criterion():
         expected = phik_lib.place_sensors(model, 3, criterion=criterion)
         np.testing.assert_allclose(places[criterion], expected)
     assert not np.allclose(*places.values())
+    on_grid(101)[:-1].to_netcdf("large.nc")
+    assert "by the variance criterion" in run("reconstruct large.nc s.csv --suggest 1")
 
 
 def test_a_wrong_reading_is_the_only_suspect_and_names_stay_text():
