@@ -133,6 +133,10 @@ def test_no_result_is_ever_stale_and_nothing_runs_twice(book):
     assert "gatherer.md ran" in log and "source.ipynb ran" not in log
     assert "sum 222" in article(book, "book/gatherer").text
 
+    (book / "book/_static/book.css").write_text("p {}")
+    assert "gatherer.md ran" not in build(book).stdout
+    assert (book / "_build/html/_static/book.css").read_text() == "p {}"
+
     (book / "book/data.json").write_text('"text"')
     result = build(book)
     assert result.returncode != 0

@@ -14,7 +14,7 @@ from sphinx.config import Config
 from sphinx.environment import BuildEnvironment
 
 from .execute import execute_pages
-from .keys import library_key
+from .keys import digest, library_key
 
 
 def choose_cache(app: Sphinx, config: Config) -> None:
@@ -35,9 +35,10 @@ def refresh(app: Sphinx, env: BuildEnvironment, *_: set[str]) -> list[str]:
     """Run what is not cached. Unless the last clean build showed these runs, read every page.
 
     Reading them all keeps values glued from one page into another fresh, and repeats the warnings
-    of a build that failed.
+    of a build that failed. A changed style sheet counts too: Sphinx copies it only with some page.
     """
-    runs = env.book_runs = execute_pages(app)  # type: ignore[attr-defined]
+    styles = {path.name: path.read_bytes() for path in Path(app.srcdir).glob("book/_static/*.css")}
+    runs = env.book_runs = execute_pages(app) + digest(styles)  # type: ignore[attr-defined]
     unchanged = _receipt(app).exists() and _receipt(app).read_text() == runs
     _receipt(app).unlink(missing_ok=True)
     if unchanged:
