@@ -5,7 +5,7 @@ import pstats
 import time
 import tracemalloc
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -70,16 +70,14 @@ def faster(work: str, ours: Run, peer: Run, times: float | None, check: tuple[st
     ratio = peer.seconds / ours.seconds
     target = "none" if times is None else f"≥ {times:g}"
     measure = f"times faster than {peer.name}"
-    met = ratio >= (times or 0)
-    return Row(work, measure, ratio, target, met, *check, *_costs(ours, peer, met))
+    return _with_costs(Row(work, measure, ratio, target, ratio >= (times or 0), *check), ours, peer)
 
 
 def within(work: str, ours: Run, peer: Run, times: float, check: tuple[str, bool]) -> Row:
     """We should take at most `times` as long as the peer."""
     ratio = ours.seconds / peer.seconds
     measure = f"times as long as {peer.name}"
-    met = ratio <= times
-    return Row(work, measure, ratio, f"≤ {times:g}", met, *check, *_costs(ours, peer, met))
+    return _with_costs(at_most(work, measure, ratio, times, check), ours, peer)
 
 
 def at_most(
@@ -89,9 +87,13 @@ def at_most(
     return Row(work, measure, value, f"≤ {limit:g}", bool(value <= limit), *check)
 
 
-def _costs(ours: Run, peer: Run, met: bool) -> tuple[Any, Any, Any]:
-    shares = None if met else profile(ours.work)
-    return (ours.seconds, peer.seconds), (ours.megabytes, peer.megabytes), shares
+def _with_costs(row: Row, ours: Run, peer: Run) -> Row:
+    return replace(
+        row,
+        seconds=(ours.seconds, peer.seconds),
+        megabytes=(ours.megabytes, peer.megabytes),
+        profile=None if row.met else profile(ours.work),
+    )
 
 
 def relative_error(values: Any, reference: Any) -> float:

@@ -162,7 +162,6 @@ def trajectory(
 
     fields = np.empty((len(times), len(alpha), n_modes))
     size = max(1, _BLOCK_VALUES // n_modes)
-    firsts = range(0, len(alpha), size)
 
     def fill(first: int) -> None:
         block = slice(first, first + size)
@@ -177,20 +176,21 @@ def trajectory(
                 sample,
             )
 
-    threads = min(_threads(), len(firsts))
-    pool = ThreadPoolExecutor(max(threads, 1))
-    try:
-        done = (pool.map if threads > 1 else map)(fill, firsts)
-        for _ in progress(firsts) if progress else firsts:
-            next(done)
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+    _for_each(fill, range(0, len(alpha), size), progress)
     return fields
 
 
-def _threads() -> int:
+def _for_each(work: Callable[[int], None], items: range, progress: Progress | None) -> None:
+    """Do the work on threads, and raise the error of the first item that fails."""
     limit = os.environ.get("OMP_NUM_THREADS", "")
-    return int(limit) if limit.isdecimal() else os.cpu_count() or 1
+    threads = min(int(limit) if limit.isdecimal() else os.cpu_count() or 1, len(items))
+    pool = ThreadPoolExecutor(max(threads, 1))
+    try:
+        done = (pool.map if threads > 1 else map)(work, items)  # Ctrl-C stops a plain map at once.
+        for _ in progress(items) if progress else items:
+            next(done)
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 def _starting_values(initial: Initial, x: Array, n_members: int) -> Array:

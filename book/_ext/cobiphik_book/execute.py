@@ -7,7 +7,6 @@ page runs, and a change in it runs the page again. An input that is another exec
 
 import copy
 import json
-import os
 import re
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import suppress
@@ -22,6 +21,8 @@ from nbformat import NotebookNode
 from sphinx.application import Sphinx
 from sphinx.errors import SphinxError
 from sphinx.util import logging
+
+from phik_lib.commands.sweeps._environment import usable_cores
 
 from .kernel import run
 from .keys import digest
@@ -90,7 +91,7 @@ def _record(cache: Any, page: NotebookNode) -> Any:
 
 def _run_together(app: Sphinx, cache: Any, pages: Pages, paths: list[Path]) -> None:
     """Run those of `paths` that are out of date. Keep what succeeds, then report what failed."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    cores = usable_cores()
     files = {path: _read_inputs(cache, path, pages) for path in paths}
     pool = ThreadPoolExecutor(cores)
     jobs, failures = {}, []
