@@ -3,37 +3,52 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
+# The heavy readers are left to the targets that test them.
+BOOK := book,cluster
+ALL := $(BOOK),dev,grib,lab,vtk,zarr
+PIP := $(BIN)/python -m pip install --quiet -c constraints.txt -e
 
-.PHONY: book test lint check-book bench install constraints clean
+.PHONY: book lab test lint check-book bench install constraints clean
 
 book: $(READY)  ## Execute the notebooks and write _build/html
 	$(BIN)/jupyter-book build . -W -n --keep-going
 
-test: $(READY)  ## Run the tests that need no built book
+lab: $(READY)-lab  ## Open the notebooks in JupyterLab
+	$(BIN)/jupyter lab notebooks
+
+test: $(READY)-all  ## Run the tests that need no built book
 	$(BIN)/pytest -n auto -m "not browser"
 
-lint: $(READY)  ## Run ruff on all code and notebooks, and mypy on the source
+lint: $(READY)-all  ## Run ruff on all code and notebooks, and mypy on the source
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-check-book: book  ## Open every built page in Chromium
+check-book: $(READY)-all book  ## Open every built page in Chromium
 	$(BIN)/pytest -n auto -m browser tests/book
 
-bench: $(READY)  ## Time the library beside its peers and rewrite book/benchmarks.json
+bench: $(READY)-all  ## Time the library beside its peers and rewrite book/benchmarks.json
 	$(BIN)/python -m benchmarks
 
-install: $(READY)  ## Only set up the environment
+install: $(READY)-all  ## Only set up the environment, with every extra
 
 $(READY): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[book,cluster,dev]"
+	$(PIP) ".[$(BOOK)]"
+	touch $@
+
+$(READY)-lab: $(READY)
+	$(PIP) ".[$(BOOK),lab]"
+	touch $@
+
+$(READY)-all: $(READY)
+	$(PIP) ".[$(ALL)]"
 	touch $@
 
 constraints:  ## Pin the newest versions that pyproject.toml allows
 	$(PYTHON) -m venv --clear _build/pins
-	_build/pins/bin/python -m pip install --quiet -e ".[book,cluster,dev]"
+	_build/pins/bin/python -m pip install --quiet -e ".[$(ALL)]"
 	_build/pins/bin/python -m pip freeze --exclude-editable > _build/constraints.txt
 	mv _build/constraints.txt constraints.txt
 
