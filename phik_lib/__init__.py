@@ -7,47 +7,53 @@ Yang, Zhu and Li, "When Bifidelity Meets CoKriging" (arXiv:1812.02919).
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from . import _moved
+
 if TYPE_CHECKING:
     from ._checks import RankWarning as RankWarning
-    from .bifidelity import BiPhIK as BiPhIK
-    from .bifidelity import CoBiPhIK as CoBiPhIK
-    from .calibrated import CalibratedPhIK as CalibratedPhIK
-    from .cokriging import CoKriging as CoKriging
-    from .cophik import CoPhIK as CoPhIK
     from .ensemble import Ensemble as Ensemble
-    from .kriging import Kriging as Kriging
-    from .learning import active_learning as active_learning
-    from .multilevel import TwoLevelEnsemble as TwoLevelEnsemble
-    from .phik import PhIK as PhIK
+    from .fidelity.multilevel import TwoLevelEnsemble as TwoLevelEnsemble
+    from .fidelity.selection import Selection as Selection
+    from .fidelity.selection import select_runs as select_runs
+    from .model.biphik import BiPhIK as BiPhIK
+    from .model.biphik import CoBiPhIK as CoBiPhIK
+    from .model.calibrated import CalibratedPhIK as CalibratedPhIK
+    from .model.cokriging import CoKriging as CoKriging
+    from .model.cophik import CoPhIK as CoPhIK
+    from .model.kriging import Kriging as Kriging
+    from .model.phik import PhIK as PhIK
     from .placement import place_sensors as place_sensors
-    from .selection import Selection as Selection
-    from .selection import select_runs as select_runs
+    from .placement.learning import active_learning as active_learning
     from .validation import compare as compare
+    from .validation import find_suspects as find_suspects
+
+_moved.install()
 
 # Each name is imported on first use, so that `cobiphik --help` does not wait for SciPy.
 _MODULES = {
-    "BiPhIK": ".bifidelity",
-    "CalibratedPhIK": ".calibrated",
-    "CoBiPhIK": ".bifidelity",
-    "CoKriging": ".cokriging",
-    "CoPhIK": ".cophik",
+    "BiPhIK": ".model.biphik",
+    "CalibratedPhIK": ".model.calibrated",
+    "CoBiPhIK": ".model.biphik",
+    "CoKriging": ".model.cokriging",
+    "CoPhIK": ".model.cophik",
     "Ensemble": ".ensemble",
-    "Kriging": ".kriging",
-    "PhIK": ".phik",
+    "Kriging": ".model.kriging",
+    "PhIK": ".model.phik",
     "RankWarning": "._checks",
-    "Selection": ".selection",
-    "TwoLevelEnsemble": ".multilevel",
-    "active_learning": ".learning",
+    "Selection": ".fidelity.selection",
+    "TwoLevelEnsemble": ".fidelity.multilevel",
+    "active_learning": ".placement.learning",
     "compare": ".validation",
+    "find_suspects": ".validation",
     "place_sensors": ".placement",
-    "select_runs": ".selection",
+    "select_runs": ".fidelity.selection",
 }
 __all__ = list(_MODULES)
 
 
 def __getattr__(name: str) -> Any:
     if name not in _MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return _moved.submodule(__name__, name)
     return getattr(import_module(_MODULES[name], __name__), name)
 
 

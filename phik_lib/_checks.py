@@ -1,7 +1,7 @@
 """Input checking: whatever the caller passes becomes float64, or a ValueError with the cause."""
 
 import numbers
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,7 +11,33 @@ Array: TypeAlias = NDArray[np.floating[Any]]
 Indices: TypeAlias = NDArray[np.intp]
 
 
-class RankWarning(UserWarning):
+class AboutSensors(Exception):
+    """A message made of texts and of lists of sensor indices, which a caller can name its own way.
+
+    >>> error = SensorError("sensor ", [0, 2], " read too much")
+    >>> str(error), error.sensors, error.worded("ABC".__getitem__)
+    ('sensor 0, 2 read too much', [0, 2], 'sensor A, C read too much')
+    """
+
+    def __init__(self, *parts: Any) -> None:
+        self.parts = [[int(i) for i in part] if np.ndim(part) else str(part) for part in parts]
+        super().__init__(self.worded(str))
+
+    @property
+    def sensors(self) -> list[int]:
+        """The indices of the sensors that the message names."""
+        return [i for part in self.parts if isinstance(part, list) for i in part]
+
+    def worded(self, label: Callable[[int], str]) -> str:
+        """The message, with ``label(index)`` for each sensor."""
+        return "".join(p if isinstance(p, str) else listing(map(label, p)) for p in self.parts)
+
+
+class SensorError(AboutSensors, ValueError):
+    """Some readings cannot be used; ``sensors`` holds their indices."""
+
+
+class RankWarning(AboutSensors, UserWarning):
     """An ensemble varies in fewer independent ways than was asked of it."""
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from phik_lib.commands.reconstruct_options import ensemble_options
+from phik_lib.commands._options import ensemble_options
 
 _FILE = click.Path(path_type=Path)
 MAX_SUGGESTIONS = 1_000
@@ -74,6 +74,6 @@ def reconstruct(**options: Any) -> None:
     if options["in_order"] and options["low"] is None:
         raise click.UsageError("--in-order needs --low and --runs")
 
-    from phik_lib.commands.reconstruct_steps import run
+    from phik_lib.commands._reconstruct import run
 
     run(**options)

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from phik_lib.commands.reconstruct_options import (
+from phik_lib.commands._options import (
     check_outputs,
     count,
     describe,
@@ -57,7 +57,7 @@ def select(
     write_selection(selection, output)
 
     assert selection.ids is not None
-    by = "id" if low._has_own_ids else "position, counted from 0"
+    by = "id" if low.has_own_ids else "position, counted from 0"
     click.echo(f"Repeat {count(len(selection.ids), 'run')} on the fine model, by {by}:")
     click.echo("  " + ", ".join(map(str, selection.ids)))
     if len(selection.ids) > 1:

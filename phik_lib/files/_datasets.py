@@ -9,10 +9,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from .._checks import listing
+from phik_lib._checks import listing
+from phik_lib.files.formats.netcdf import from_ugrid
+
 from ._blocks import members_of
 from ._names import choose_variable, key, role
-from ._netcdf import from_ugrid
 from .layout import Axis, Layout
 
 _MEMBER_NAMES = {"member", "members", "memberid", "ensemble", "ensemblemember", "ens", "number"}

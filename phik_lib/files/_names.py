@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
-from .._checks import listing
+from phik_lib._checks import listing
 
 _ROLES = {
     "latitude": {"lat", "latitude", "lats", "navlat", "xlat"},

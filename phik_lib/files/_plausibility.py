@@ -1,13 +1,13 @@
 """Compare readings with the ensemble before any model is fitted."""
 
-import re
 import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
-from .._checks import Array, listing, location
-from ..interpolation import OutsideError
+from phik_lib._checks import Array, listing, location
+from phik_lib.space.interpolation import OutsideError
+
 from .layout import LabeledEnsemble
 
 _MOST_NAMED = 5
@@ -51,8 +51,8 @@ def _members_at(ensemble: LabeledEnsemble, X: Array, labels: Sequence[str]) -> A
             members = ensemble.at(X[start:])
             break
         except OutsideError as error:
+            faults.append(error.worded(labels[start:].__getitem__))
             start += error.index + 1
-            faults.append(f"sensor {labels[start - 1]}" + re.sub(r"^sensor \d+", "", str(error)))
     if faults:
         spans = zip(ensemble.coordinates, ensemble.points.T, strict=True)
         covered = ", ".join(f"{name} {c.min():.7g} to {c.max():.7g}" for name, c in spans)

@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._checks import listing
+from phik_lib._checks import listing
+from phik_lib.files.formats.registry import READERS, open_file
+
 from ._blocks import LazyMembers, allocate
 from ._datasets import Runs, runs_in
-from ._formats import READERS, open_file
 from ._names import same_unit
 from .layout import LabeledEnsemble
 

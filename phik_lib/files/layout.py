@@ -8,10 +8,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from .._storage import slices
-from ..ensemble import Ensemble
+from phik_lib.ensemble.ensemble import Ensemble
+from phik_lib.ensemble.storage import slices
+from phik_lib.space.cells import grid_cells, simplices
+
 from ._blocks import allocate
-from ._cells import grid_cells, simplices
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,7 @@ class LabeledEnsemble(Ensemble):
         member_weights: ArrayLike | None = None,
     ) -> None:
         self.layout = layout
-        self._has_own_ids = ids is not None
+        self.has_own_ids = ids is not None
         self._read_with: dict[str, Any] = {}
         super().__init__(
             layout.points,

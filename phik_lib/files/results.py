@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._atomic import atomic_path
-from .._checks import listing
-from ..model import EnsembleModel, Model
-from ._cells import grid_cells
+from phik_lib._atomic import atomic_path
+from phik_lib._checks import listing
+from phik_lib.model.base import EnsembleModel, Model
+from phik_lib.space.cells import grid_cells
+
 from ._datasets import runs_in
 from .layout import LabeledEnsemble, Layout
 

@@ -12,11 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from .._atomic import atomic_path
-from .._checks import listing
-from .._storage import read, slices
-from ..ensemble import Ensemble
-from ..selection import Selection
+from phik_lib._atomic import atomic_path
+from phik_lib._checks import listing
+from phik_lib.ensemble.ensemble import Ensemble
+from phik_lib.ensemble.storage import slices
+from phik_lib.fidelity.selection import Selection
+
 from .ensembles import Source, read_ensemble
 from .layout import LabeledEnsemble
 
@@ -111,7 +112,7 @@ def match_runs(
     if in_order and len(wanted) != len(fine):
         raise ValueError(counts)
     if not in_order:
-        if not high._has_own_ids:
+        if not high.has_own_ids:
             raise ValueError(
                 f"the fine runs have no ids to say which of {listing(wanted)} each repeats. Add a "
                 "member coordinate or an 'ids' array, or give --in-order if they are in that order"
@@ -156,7 +157,7 @@ def _fingerprint(ensemble: Ensemble) -> str:
     """Hash each run with its id, so that neither the file's format nor the runs' order counts."""
     hashes = [hashlib.sha256(str(name).encode() + b"\0") for name in _ids(ensemble)]
     for columns in slices(len(ensemble.points), ensemble.n_members):
-        block = ensemble._members_from(read(ensemble._runs, columns))
+        block = ensemble.members_in(columns)
         block = np.ascontiguousarray(np.where(ensemble.valid[columns], block, 0.0), dtype="<f8")
         for digest, run in zip(hashes, block, strict=True):
             digest.update(run)

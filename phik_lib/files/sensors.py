@@ -11,14 +11,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from .._checks import as_number, listing
-from ..model import Model
-from ..readings import MAX_SENSORS
-from ._columns import assign_columns, columns_for
+from phik_lib._checks import SensorError, as_number, listing
+from phik_lib.files.tables.columns import assign_columns, columns_for
+from phik_lib.files.tables.rows import parse_columns, sensor_rows
+from phik_lib.files.tables.table import Table, read_table
+from phik_lib.model.base import Model, quietly
+from phik_lib.model.readings import MAX_SENSORS
+
 from ._names import key, same_unit, split_unit
 from ._plausibility import check_against
-from ._rows import parse_columns, sensor_rows
-from ._table import Table, read_table
 from .layout import LabeledEnsemble
 
 _COMPASS = {"latitude": "NS", "longitude": "EW"}
@@ -49,21 +50,15 @@ class Sensors:
     def fit(self, model: _M) -> _M:
         """Fit ``model`` to these readings; errors and warnings name stations and lines."""
         try:
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always")
+            with quietly():
                 model.fit(self.X, self.y, noise=self.noise)
-        except ValueError as error:
-            error.args = (self._relabel(str(error)),)
+        except SensorError as error:
+            error.args = (error.worded(self.label),)
             raise
-        for warning in caught:
-            warnings.warn(self._relabel(str(warning.message)), warning.category, stacklevel=2)
+        for warning in model.warnings_:
+            warning.args = (warning.worded(self.label),)
+            warnings.warn(warning, stacklevel=2)
         return model
-
-    def _relabel(self, message: str) -> str:
-        def labels(match: re.Match[str]) -> str:
-            return re.sub(r"\d+", lambda index: self.label(int(index[0])), match[0])
-
-        return re.sub(r"\bsensors? \d+(?:(?:, | and )\d+\b(?! more))*", labels, message)
 
 
 def read_sensors(

@@ -1,5 +1,8 @@
 """What the book's chapters share: one look for figures, and ways to show results in a notebook."""
 
+from types import ModuleType
+
+from phik_lib import _moved
 from phik_lib.plotting.fields import draw_field, draw_sensors, field_panels, reconstruction_rows
 from phik_lib.plotting.lines import band_panels, draw_band, error_curves
 from phik_lib.plotting.notebook import glue, progress, ranking, say, show, verdict
@@ -25,3 +28,7 @@ __all__ = [
     "use_style",
     "verdict",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    return _moved.submodule(__name__, name)

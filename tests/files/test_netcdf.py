@@ -170,8 +170,8 @@ def test_any_range_of_points_is_read_in_any_order_of_dimensions(data):
 def test_a_large_file_is_never_in_memory_whole(tmp_path, monkeypatch, encoding):
     monkeypatch.setattr(_blocks, "IN_MEMORY_BYTES", 2**20)
     monkeypatch.setattr(_blocks, "_SLAB_BYTES", 2**21)
-    monkeypatch.setattr("phik_lib._storage.BLOCK_VALUES", 2**16)
-    monkeypatch.setattr("phik_lib._storage.slices.__defaults__", (2**16,))
+    monkeypatch.setattr("phik_lib.ensemble.storage.BLOCK_VALUES", 2**16)
+    monkeypatch.setattr("phik_lib.ensemble.storage.slices.__defaults__", (2**16,))
     y, x = np.arange(100.0), np.arange(2000.0)
     a = np.arange(60, dtype="f4")[:, None, None]
     values = a * x.astype("f4") + a**2 % 7 * y[:, None].astype("f4")

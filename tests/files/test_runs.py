@@ -6,7 +6,7 @@ import pytest
 import scipy.io
 
 from phik_lib.files import _blocks, read_ensemble
-from phik_lib.files._cells import simplices
+from phik_lib.space.cells import simplices
 
 POINTS = np.array([[0.0, 0], [1, 0], [1, 1], [0, 1], [2, 0]])
 CELLS = np.array([[0, 1, 2], [0, 2, 3]])  # The square alone: the fifth point is in no cell.

@@ -1,0 +1,208 @@
+"""The bookkeeping of the three experiment chapters: their settings, scores and result file."""
+
+import json
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial.distance import cdist
+
+from phik_lib._atomic import atomic_path
+from phik_lib._checks import Array, as_count, as_number
+from phik_lib.ensemble.ensemble import Ensemble
+from phik_lib.gaussian.kernels import as_kernel
+from phik_lib.placement.learning import Step
+from phik_lib.plotting.tables import table
+
+FORMAT_VERSION = 1
+#: Each bifidelity method, and the method that it approximates.
+PARENTS = {"BiPhIK": "PhIK", "CoBiPhIK": "CoPhIK"}
+
+
+def check_settings(
+    settings: Mapping[str, Any],
+    *,
+    counts: Mapping[str, int] | None = None,
+    numbers: Mapping[str, tuple[float, float]] | None = None,
+) -> None:
+    """Refuse a bad value of any parameter that the experiments share.
+
+    `counts` gives the least value of further whole numbers, and `numbers` the range of others.
+    """
+    shared = {"seed": 0, "n_members": 2, "n_high": 1, "n_added": 0, "max_sensors": 1, "repeats": 1}
+    for name, least in {**shared, **(counts or {})}.items():
+        as_count(settings[name], name, least)
+    ranges = {"noise": (0.0, np.inf), "nugget": (0.0, np.inf), **(numbers or {})}
+    if settings["rho"] is not None:
+        ranges["rho"] = (-np.inf, np.inf)
+    for name, (low, high) in ranges.items():
+        if as_number(settings[name], name, low) > high:
+            raise ValueError(f"{name} must be at most {high:g}, not {settings[name]!r}")
+    if settings["n_high"] > settings["n_members"]:
+        raise ValueError(
+            f"n_high is {settings['n_high']}, but n_members is only {settings['n_members']}"
+        )
+    as_kernel(settings["kernel"])
+    if not isinstance(settings["figures"], bool):
+        raise ValueError(f"figures must be True or False, not {settings['figures']!r}")
+    path = settings["results_path"]
+    if path and (not isinstance(path, str | os.PathLike) or Path(path).is_dir()):
+        raise ValueError(f"results_path must name a file, not {path!r}")
+
+
+class Comparison:
+    """Every method's reconstruction of `truth` on `points`, for each number of sensors.
+
+    `steps` holds what ``active_learning`` returned for each method. The attributes `mean`, `std`
+    (both (K, n)), `errors` and `coverage` (both (K,)) are dictionaries by method, and their first
+    index is the number of sensors added. The ensembles give `delta_1` and `delta_2`.
+    """
+
+    def __init__(
+        self,
+        steps: Mapping[str, Sequence[Step]],
+        points: ArrayLike,
+        truth: ArrayLike,
+        *,
+        full: Ensemble,
+        lifted: Ensemble,
+    ) -> None:
+        self.steps, self.points, self.truth = steps, np.asarray(points), np.asarray(truth)
+        self.counts = np.array([len(step.y) for step in next(iter(steps.values()))])
+        self.mean: dict[str, Array] = {}
+        self.std: dict[str, Array] = {}
+        for name, path in steps.items():
+            fields = np.array([step.model.predict(points, return_std=True) for step in path])
+            self.mean[name], self.std[name] = fields[:, 0], fields[:, 1]
+        self.errors = {name: self._relative(self.mean[name] - self.truth) for name in steps}
+        # Where a boundary value is known exactly, the error and its bar are both round-off.
+        slack = 1e-9 * np.abs(self.truth).max()
+        self.coverage = {
+            name: np.mean(np.abs(self.mean[name] - self.truth) <= 2 * self.std[name] + slack, 1)
+            for name in steps
+        }
+        self.prior_error = float(self._relative(full.at(points).mean(axis=0) - self.truth))
+        self.delta_1, self.delta_2 = deltas(full.at(points), lifted.at(points))
+
+    def _relative(self, differences: Array) -> Array:
+        return np.linalg.norm(differences, axis=-1) / np.linalg.norm(self.truth)
+
+    def errors_after(self, added: int) -> dict[str, float]:
+        """Return each method's relative error."""
+        return {name: float(errors[added]) for name, errors in self.errors.items()}
+
+    def fields(self, names: Sequence[str], added: int = 0) -> dict[str, tuple[Array, Array]]:
+        """Return ``name: (mean, std)``, as the figures take it."""
+        return {name: (self.mean[name][added], self.std[name][added]) for name in names}
+
+    def sensors(self, added: int = 0) -> dict[str, Array]:
+        """Return each method's sensors."""
+        return {name: path[added].X for name, path in self.steps.items()}
+
+    def gaps(self, name: str) -> dict[str, Array]:
+        """Measure how far a bifidelity method is from its parent, for each number of sensors.
+
+        ``mean`` is relative to the truth, ``std`` to the parent's deviation, and ``error`` is the
+        distance between the two maps of the error, relative to the parent's.
+        """
+        parent = PARENTS[name]
+        mean = self._relative(self.mean[name] - self.mean[parent])
+        std = self._relative(self.std[name] - self.std[parent])
+        tiny = np.finfo(float).eps
+        return {
+            "mean": mean,
+            "std": std / np.maximum(self._relative(self.std[parent]), tiny),
+            "error": mean / np.maximum(self.errors[parent], tiny),
+        }
+
+    def shared_sensors(self, name: str, added: int) -> int:
+        """Count the sensors that `name` added within 5% of the domain's width of its parent's."""
+        ours, theirs = (self.steps[n][added].X[self.counts[0] :] for n in (name, PARENTS[name]))
+        reach = 0.05 * np.ptp(self.points, axis=0).max() * (1 + 1e-9)
+        return int(np.sum((cdist(ours, theirs) <= reach).any(axis=1)))
+
+    def show_scores(self) -> None:
+        """Display the error and the honesty of the error bars at the given sensors."""
+        rows: list[list[Any]] = [["Ensemble mean", self.prior_error, None, None]]
+        for name, errors in self.errors.items():
+            rows.append([name, errors[0], self.std[name][0].mean(), self.coverage[name][0]])
+        columns = ["Method", "Relative error", "Mean std", "Truth within 2 std"]
+        table(rows, columns, formats={columns[1]: ".4f", columns[3]: ".0%"})
+
+    def record(self, added: int) -> dict[str, Any]:
+        """Return the measurements that the reproduction report reads."""
+        return {
+            "counts": self.counts,
+            "added": added,
+            "errors": self.errors,
+            "prior_error": self.prior_error,
+            "std": {name: std[0].mean() for name, std in self.std.items()},
+            "coverage": {name: shares[0] for name, shares in self.coverage.items()},
+            "gaps": {name: self.gaps(name) for name in PARENTS},
+            "shared_sensors": {name: self.shared_sensors(name, added) for name in PARENTS},
+            "delta_1": self.delta_1,
+            "delta_2": self.delta_2,
+        }
+
+    def write(self, path: str | os.PathLike[str], added: int) -> None:
+        """Write the chapter's results as JSON, whole or not at all."""
+        results = {
+            "format_version": FORMAT_VERSION,
+            "errors": self.errors_after(0),
+            "delta_1": self.delta_1,
+            "delta_2": self.delta_2,
+            "errors_added": self.errors_after(added),
+            "coverage": {name: float(shares[0]) for name, shares in self.coverage.items()},
+        }
+        Path(path).parent.mkdir(parents=True, exist_ok=True)
+        with atomic_path(path) as temporary:
+            temporary.write_text(json.dumps(results, indent=2, allow_nan=False) + "\n")
+
+
+def deltas(members: ArrayLike, lifted: ArrayLike) -> tuple[float, float]:
+    """Return the paper's δ1 and δ2: the worst member's lifting error in the 2- and the max norm.
+
+    Examples
+    --------
+    >>> deltas([[0.0, 0.0], [3.0, 4.0]], [[0.0, 1.0], [0.0, 0.0]])
+    (5.0, 4.0)
+    """
+    misses = np.subtract(members, lifted)
+    return float(np.linalg.norm(misses, axis=1).max()), float(np.abs(misses).max())
+
+
+def spread_curves(trials: Sequence[Comparison]) -> dict[str, tuple[ArrayLike, ArrayLike]]:
+    """Return the trials' errors as ``error_curves`` takes them, with the ensemble mean's."""
+    counts = trials[0].counts
+    curves: dict[str, tuple[ArrayLike, ArrayLike]] = {
+        "Ensemble mean": (counts, float(np.median([trial.prior_error for trial in trials])))
+    }
+    for name in trials[0].errors:
+        curves[name] = counts, np.array([trial.errors[name] for trial in trials])
+    return curves
+
+
+def show_spread(trials: Sequence[Comparison], caption: str) -> None:
+    """Display the quantiles over `trials` of the errors at the given sensors, and of δ1 and δ2."""
+    samples = {"Ensemble mean": [trial.prior_error for trial in trials]}
+    samples |= {name: [trial.errors[name][0] for trial in trials] for name in trials[0].errors}
+    samples |= {"δ₁": [t.delta_1 for t in trials], "δ₂": [t.delta_2 for t in trials]}
+    rows = [[name, *np.quantile(values, [0.1, 0.5, 0.9])] for name, values in samples.items()]
+    table(rows, ["", "10%", "Median", "90%"], caption=caption)
+
+
+def scientific(value: float, digits: int = 2) -> str:
+    r"""Write a number for prose, with a power of ten only if it is very small or large.
+
+    Examples
+    --------
+    >>> scientific(0.5224), scientific(70.2), scientific(1.02e-8)
+    ('0.52', '70', '$1.0 \\times 10^{-8}$')
+    """
+    if value == 0 or 1e-4 <= abs(value) < 1e5:
+        return f"{float(f'{value:.{digits}g}'):g}"
+    mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
+    return rf"${mantissa} \times 10^{{{int(exponent)}}}$"

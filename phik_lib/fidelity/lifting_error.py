@@ -1,0 +1,73 @@
+"""The error of lifting, estimated from the few fine runs in hand."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from phik_lib._checks import Array
+from phik_lib.ensemble.ensemble import Ensemble
+from phik_lib.ensemble.storage import slices
+
+#: Lifting is called reliable if its typical error is below this share of the ensemble's spread.
+RELIABLE_BELOW = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class LiftingError:
+    """What ``Selection.lifting_error`` found. It prints as a sentence.
+
+    Leaving one run out overstates the error, as the selected runs are the hardest to approximate:
+    a pass can be trusted more than a failure. Spare runs are a fair sample, but a few of them
+    seldom meet the worst member, and so understate the two maxima.
+
+    Attributes
+    ----------
+    errors : array
+        For each fine run tested, the Euclidean norm of the error over the fine points.
+    delta_1, delta_2 : float
+        The largest of those norms, and the largest error at any point: estimates of the paper's
+        constants of the same names.
+    relative : float
+        The root mean square of ``errors`` over that of the lifted members' distances from their
+        mean. Near 1, lifting knows no more about a member than the mean does.
+    """
+
+    errors: Array
+    delta_1: float
+    delta_2: float
+    relative: float
+
+    @property
+    def reliable(self) -> bool:
+        """Whether ``relative`` is below 0.1."""
+        return self.relative < RELIABLE_BELOW
+
+    def __str__(self) -> str:
+        return (
+            f"Lifting is {'reliable' if self.reliable else 'not reliable'}: its error is about "
+            f"{self.relative:.2g} of the ensemble's spread (the limit is {RELIABLE_BELOW})."
+        )
+
+
+def leave_one_run_out(projections: Array) -> Array:
+    """Row j: the best combination of the other selected coarse runs for run j, (k, k)."""
+    count = len(projections)
+    coefficients = np.zeros((count, count))
+    for j in range(count if count > 1 else 0):
+        others = np.arange(count) != j
+        coefficients[j, others] = np.linalg.lstsq(projections[others].T, projections[j], 1e-12)[0]
+    return coefficients
+
+
+def measure(lifted: Ensemble, high: Ensemble, coefficients: Array, truth: Ensemble) -> LiftingError:
+    """Compare ``coefficients @ high.members`` with the members of `truth`."""
+    squares, largest = np.zeros(truth.n_members), 0.0
+    for columns in slices(len(high.points), high.n_members + truth.n_members):
+        runs, exact = (e.members_in(columns) for e in (high, truth))
+        errors = np.nan_to_num(coefficients @ runs - exact)
+        squares += np.sum(errors**2, axis=1)
+        largest = max(largest, float(np.abs(errors).max()))
+    # Members that are all alike have only round-off for a spread, and round-off is no failure.
+    spread = np.nansum(lifted.std**2 + (1e-12 * lifted.mean) ** 2)
+    relative = float(np.sqrt(squares.mean() / spread)) if spread else np.inf if largest else 0.0
+    return LiftingError(np.sqrt(squares), float(np.sqrt(squares.max())), largest, relative)

@@ -1,0 +1,1 @@
+"""One module a file format. Each gives an xarray dataset; `registry` picks the reader."""

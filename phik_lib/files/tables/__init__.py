@@ -1,0 +1,1 @@
+"""Sensor tables: from bytes to rows, columns and numbers."""

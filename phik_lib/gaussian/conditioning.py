@@ -1,0 +1,118 @@
+"""Gaussian conditioning on N readings, from their covariance matrix or from a factor of it.
+
+With C the readings' covariance, r their departure from the prior mean and c the covariance between
+them and a new location, the posterior mean moves by c.T C^-1 r and the variance drops by
+c.T C^-1 c = |whiten(c)|^2 (the paper's equations 2.5 and 2.6).
+"""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from scipy.linalg import lapack, svd
+
+from phik_lib._checks import Array
+
+
+def squared_norms(columns: Array) -> Array:
+    """The squared length of each column."""
+    return np.einsum("i...,i...->...", columns, columns)
+
+
+class Gaussian(ABC):
+    """A zero-mean Gaussian distribution of N readings, with covariance C."""
+
+    log_det: float
+
+    @abstractmethod
+    def whiten(self, values: Array) -> Array:
+        """Multiply (N,) or (N, b) by a matrix W with W.T @ W = C^-1."""
+
+    @abstractmethod
+    def solve(self, values: Array) -> Array:
+        """Multiply (N,) or (N, b) by C^-1."""
+
+    def log_density(self, residuals: Array) -> Array:
+        """The log likelihood (equation 2.4) of one residual, (N,), or of each column of (N, b)."""
+        constant = self.log_det + len(residuals) * np.log(2 * np.pi)
+        return -0.5 * (squared_norms(self.whiten(residuals)) + constant)
+
+    def leave_one_out(self, residuals: Array) -> tuple[Array, Array]:
+        """Each reading less its prediction from the others, and the variance of that difference."""
+        precision = squared_norms(self.whiten(np.eye(len(residuals))))
+        return self.solve(residuals) / precision, 1 / precision
+
+
+class DenseGaussian(Gaussian):
+    """C is given, and factored by Cholesky's method at a cost of O(N^3)."""
+
+    def __init__(self, covariance: Array) -> None:
+        # LAPACK is called directly: for ten sensors, SciPy's checks would cost more than the work.
+        self.lower, failed = lapack.dpotrf(covariance.T, lower=True, clean=True)
+        if failed:
+            raise ValueError(
+                "the covariance of the readings is not positive definite; check the kernel, or "
+                "give the readings some noise"
+            )
+        self.log_det = 2 * float(np.log(self.lower.diagonal()).sum())
+
+    def whiten(self, values: Array) -> Array:
+        return lapack.dtrtrs(self.lower, values, lower=True)[0]
+
+    def solve(self, values: Array) -> Array:
+        return lapack.dpotrs(self.lower, values, lower=True)[0]
+
+    def covariance_gradient(self, residuals: Array) -> Array:
+        """G such that a small symmetric change dC moves the log density by sum(G * dC) / 2."""
+        weights = self.solve(residuals)
+        # LAPACK fills one triangle of the inverse. Doubling it serves as well as mirroring it.
+        triangle = lapack.dpotri(self.lower, lower=True)[0].T
+        triangle *= -2
+        triangle.flat[:: len(triangle) + 1] /= 2
+        triangle += np.outer(weights, weights)
+        return triangle
+
+    slope = covariance_gradient  # Its released name.
+
+
+class FactorGaussian(Gaussian):
+    """C = A.T @ A + diag(variances), through the SVD of A, (R, N), in units of the deviations.
+
+    Forming C would square the condition number. The field is ``z @ A`` for a standard normal z,
+    so conditioning the field is conditioning z: along row j of `modes`, the readings shrink the
+    deviation of z by the factor ``shrink[j]``, and leave all other directions alone.
+    """
+
+    def __init__(self, factor: Array, variances: Array, round_off: float = 0.0) -> None:
+        self.deviations = np.sqrt(variances)
+        # Directions that exist only as round-off must not be used to match a reading.
+        left, singular, right = svd(factor, full_matrices=False, lapack_driver="gesvd")
+        real = singular > round_off
+        scaled = singular[real, None] * right[real] / self.deviations
+        turn, self.singular, self.directions = svd(
+            scaled, full_matrices=True, lapack_driver="gesvd"
+        )
+        self.modes = (left[:, real] @ turn).T
+        self.shrink = 1 / np.hypot(1, self.singular)
+        self._whitener = self.directions / self.deviations
+        self._whitener[: len(self.shrink)] *= self.shrink[:, None]
+        self.log_det = float(np.log(variances).sum() - 2 * np.log(self.shrink).sum())
+
+    def whiten(self, values: Array) -> Array:
+        return self._whitener @ values
+
+    def solve(self, values: Array) -> Array:
+        return self._whitener.T @ self.whiten(values)
+
+    def latent_mean(self, residuals: Array) -> Array:
+        """The posterior mean of z, (R,)."""
+        return (
+            self.singular * self.shrink * self.whiten(residuals)[: len(self.modes)]
+        ) @ self.modes
+
+    def latent_explained(self) -> Array:
+        """E such that the posterior covariance of z is I - E.T @ E."""
+        return (self.singular * self.shrink)[:, None] * self.modes
+
+    def latent_root(self, rows: Array) -> Array:
+        """Multiply rows, (b, R), by the square root of the posterior covariance of z."""
+        return rows - (rows @ self.modes.T * (1 - self.shrink)) @ self.modes

@@ -1,0 +1,290 @@
+"""What every model shares: fitting, prediction in blocks, intervals and samples."""
+
+import copy
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, Literal, Self, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+
+from phik_lib._checks import Array, RankWarning, as_count, as_number, as_points
+from phik_lib.ensemble.ensemble import Ensemble, require_ensemble
+from phik_lib.ensemble.sites import EnsembleSites, Sites, own_sites
+from phik_lib.ensemble.storage import slices
+from phik_lib.space.geometry import check_points
+
+from .readings import Readings, check_readings
+
+#: The most points for which an n x n covariance matrix is formed (800 MB).
+MAX_DENSE_POINTS = 10_000
+
+_QUIET = ContextVar("quiet", default=False)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Have fits keep their warnings in ``warnings_`` only. Other threads are not affected."""
+    token = _QUIET.set(True)
+    try:
+        yield
+    finally:
+        _QUIET.reset(token)
+
+
+class Model(ABC):
+    """A Gaussian-process prior and a way to fit it. Every model has the methods below.
+
+    After fitting, ``X_``, ``y_`` and ``noise_`` hold the readings. Wherever ``X`` may be left out,
+    it stands for the ensemble's own points. Results are NaN where the ensemble is missing.
+    """
+
+    geometry = "euclidean"
+    #: What the last fit warned of. The ``sensors`` of each warning are those that it names.
+    warnings_: Sequence[Any] = ()
+
+    def fit(self, X: ArrayLike, y: ArrayLike, *, noise: ArrayLike | None = 0.0) -> Self:
+        """Condition on the readings y, (N,), taken at X, (N, d), and return the model.
+
+        ``noise`` is the readings' standard deviation: one number, or one for each sensor.
+        N is at most 5,000.
+        """
+        readings = self.check_readings(X, y, noise)
+        sensors = self._sensor_sites(readings)
+        vars(self).pop("_readings", None)  # A fit that fails must not leave half of the last one.
+        self._sensors = sensors
+        self._fit(sensors, readings.y[readings.kept], readings.noise[readings.kept])
+        self._readings = readings
+        self.X_, self.y_, self.noise_ = readings.X, readings.y, readings.noise
+        self.warnings_ = self._warnings()
+        if not _QUIET.get():
+            for warning in self.warnings_:
+                warnings.warn(warning, stacklevel=2)
+        return self
+
+    @overload
+    def predict(self, X: ArrayLike | None = None) -> Array: ...
+    @overload
+    def predict(
+        self, X: ArrayLike | None = None, *, return_std: Literal[True]
+    ) -> tuple[Array, Array]: ...
+    @overload
+    def predict(
+        self, X: ArrayLike | None = None, *, return_cov: Literal[True]
+    ) -> tuple[Array, Array]: ...
+    @overload
+    def predict(
+        self, X: ArrayLike | None = None, *, return_std: bool = False, return_cov: bool = False
+    ) -> Array | tuple[Array, Array]: ...
+    def predict(
+        self, X: ArrayLike | None = None, *, return_std: bool = False, return_cov: bool = False
+    ) -> Array | tuple[Array, Array]:
+        """Return the posterior mean at X, (n,), with its deviation, (n,), or covariance, (n, n).
+
+        These describe the field itself, without the sensors' noise. The mean and deviation are
+        computed in blocks, for any n. The covariance is refused beyond 10,000 points.
+        """
+        if return_std and return_cov:
+            raise ValueError("ask for return_std or return_cov, not both")
+        points = self.check_locations(X)
+        if return_cov:
+            sites = self._dense_sites(points, "return_cov")
+            covariance = self._covariance(sites, sites)
+            covariance = (covariance + covariance.T) / 2
+            np.fill_diagonal(covariance, np.maximum(covariance.diagonal(), 0))
+            return self._moments(sites, False)[0], covariance
+        mean, std = np.empty(len(points)), np.empty(len(points) if return_std else 0)
+        for rows, sites in self._blocks(points):
+            mean[rows], variance = self._moments(sites, return_std)
+            if variance is not None:
+                std[rows] = np.sqrt(np.maximum(variance, 0))
+        return (mean, std) if return_std else mean
+
+    def interval(self, X: ArrayLike | None = None, *, level: float = 0.95) -> tuple[Array, Array]:
+        """Return the lower and upper ends, each (n,), of the central posterior interval."""
+        if not 0 < as_number(level, "level") < 1:
+            raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}")
+        mean, std = self.predict(X, return_std=True)
+        half = self.quantile(0.5 + level / 2) * std
+        return mean - half, mean + half
+
+    def sample(self, X: ArrayLike | None = None, *, n_samples: int = 1, rng: Any = None) -> Array:
+        """Draw fields from the posterior, (n_samples, n). ``rng`` is a seed or a NumPy generator.
+
+        Models with a stationary kernel factor the n x n covariance, and refuse n beyond 10,000.
+        """
+        points = self.check_locations(X)
+        return self._sample(points, as_count(n_samples, "n_samples"), np.random.default_rng(rng))
+
+    def leave_one_out(self) -> tuple[Array, Array]:
+        """Predict each reading from the others, in closed form, with all fitted parameters held.
+
+        Returns the readings less their predictions, (N,), and the standard deviations that the
+        model expects of those residuals, noise included, (N,). The parameters were fitted to all
+        the readings, so the residuals flatter a model that has many of them.
+        """
+        self._require_fitted()
+        residuals, variances = self._leave_one_out()
+        position = self._readings.position
+        return residuals[position], np.sqrt(variances)[position]
+
+    # The interface for placement, validation and the bounds.
+
+    @property
+    def is_fitted(self) -> bool:
+        return hasattr(self, "_readings")
+
+    @property
+    def readings(self) -> Readings:
+        """The checked readings of the fit."""
+        return self._readings
+
+    @property
+    def sensor_sites(self) -> Sites:
+        """The sites of the readings that were kept."""
+        return self._sensors
+
+    def refitted(self, X: ArrayLike, y: ArrayLike, noise: ArrayLike | None = 0.0) -> Self:
+        """A copy, fitted to other readings without any warning."""
+        with quietly():
+            return copy.copy(self).fit(X, y, noise=noise)
+
+    def moments(self, sites: Sites, with_variance: bool) -> tuple[Array, Array | None]:
+        """The posterior mean at a block of sites, and the variance if it is wanted."""
+        return self._moments(sites, with_variance)
+
+    def covariance(self, a: Sites, b: Sites) -> Array:
+        """The posterior covariance between two blocks of sites; cheapest with `a` the smaller."""
+        return self._covariance(a, b)
+
+    # A model is these four methods.
+
+    @abstractmethod
+    def _fit(self, sensors: Any, y: Array, noise: Array) -> None:
+        """Fit to checked readings at the `Sites` given, which are also kept as `_sensors`."""
+
+    @abstractmethod
+    def _moments(self, sites: Any, with_variance: bool) -> tuple[Array, Array | None]:
+        """The posterior mean at a block of `Sites`, and the variance if it is wanted."""
+
+    @abstractmethod
+    def _covariance(self, a: Any, b: Any) -> Array:
+        """The posterior covariance between two blocks of `Sites`; cheapest with `a` the smaller."""
+
+    @abstractmethod
+    def _leave_one_out(self) -> tuple[Array, Array]:
+        """Residuals and their variances, in the order that `_fit` saw."""
+
+    def quantile(self, probability: float) -> float:
+        """A quantile of the posterior, in standard deviations from the mean."""
+        return float(ndtri(probability))
+
+    def _warnings(self) -> list[Warning]:
+        """What to warn of after a fit."""
+        return []
+
+    def _sample(self, points: Array, n_samples: int, rng: np.random.Generator) -> Array:
+        sites = self._dense_sites(points, "sample")
+        valid = sites.valid
+        values, vectors = np.linalg.eigh(self._covariance(sites, sites)[np.ix_(valid, valid)])
+        draws = rng.standard_normal((n_samples, len(values))) * np.sqrt(np.maximum(values, 0))
+        fields = np.tile(self._moments(sites, False)[0], (n_samples, 1))
+        fields[:, valid] += draws @ vectors.T
+        return fields
+
+    def check_readings(self, X: ArrayLike, y: ArrayLike, noise: ArrayLike | None) -> Readings:
+        return check_readings(X, y, noise, self.geometry)
+
+    def _sensor_sites(self, readings: Readings) -> Sites:
+        return Sites(readings.X[readings.kept], self.geometry)
+
+    def _require_fitted(self) -> None:
+        if not self.is_fitted:
+            raise ValueError(f"this {type(self).__name__} is not fitted yet; call fit(X, y) first")
+
+    def check_locations(self, X: ArrayLike | None, name: str = "X") -> Array:
+        """Check where to predict."""
+        self._require_fitted()
+        if X is None:
+            raise ValueError(
+                f"{type(self).__name__} has no ensemble to take points from; give {name}"
+            )
+        points = as_points(X, name, self.X_.shape[1])
+        check_points(points, self.geometry, name)
+        return points
+
+    def sites_at(self, points: Array, rows: slice) -> Sites:
+        return Sites(points[rows], self.geometry)
+
+    def block_height(self) -> int:
+        """The height of the tallest array that prediction forms, which sets the size of a block."""
+        return 4 * len(self._sensors)
+
+    def _blocks(self, points: Array) -> Iterator[tuple[slice, Any]]:
+        for rows in slices(len(points), self.block_height()):
+            yield rows, self.sites_at(points, rows)
+
+    def _dense_sites(self, points: Array, purpose: str) -> Sites:
+        if not 1 <= len(points) <= MAX_DENSE_POINTS:
+            raise ValueError(
+                f"{purpose} forms an n x n matrix and takes from 1 to {MAX_DENSE_POINTS} points, "
+                f"not {len(points)}; give a subset as X, or use return_std"
+            )
+        return self.sites_at(points, slice(0, len(points)))
+
+
+class EnsembleModel(Model):
+    """A model whose prior comes from an ensemble. Its sites are `EnsembleSites`."""
+
+    def __init__(self, ensemble: Ensemble) -> None:
+        self.ensemble = require_ensemble(ensemble, "ensemble")
+        self.geometry = ensemble.geometry
+        if (count := np.count_nonzero(ensemble.weights)) < 2:
+            n = len(ensemble.points)
+            raise ValueError(
+                f"the ensemble has shape ({ensemble.n_members}, {n}), with {count} member that "
+                f"counts; a covariance needs (M, {n}) with at least 2 members"
+            )
+
+    def check_readings(self, X: ArrayLike, y: ArrayLike, noise: ArrayLike | None) -> Readings:
+        dimension = self.ensemble.points.shape[1]
+        return check_readings(X, y, noise, self.geometry, dimension, self.ensemble.extent)
+
+    def _sensor_sites(self, readings: Readings) -> EnsembleSites:
+        runs = self.ensemble.runs_at(readings.X, "sensor")
+        return EnsembleSites(self.ensemble, readings.X[readings.kept], runs[:, readings.kept])
+
+    def check_locations(self, X: ArrayLike | None, name: str = "X") -> Array:
+        self._require_fitted()
+        own = self.ensemble.points
+        if X is None or X is own:
+            return own
+        points = self.ensemble.check_locations(X, name)
+        return own if np.array_equal(points, own) else points
+
+    def sites_at(self, points: Array, rows: slice) -> EnsembleSites:
+        if points is self.ensemble.points:
+            return own_sites(self.ensemble, rows)
+        runs = self.ensemble.runs_at(points[rows], "point", first=rows.start, strict=False)
+        return EnsembleSites(self.ensemble, points[rows], runs)
+
+    def block_height(self) -> int:
+        return max(self.ensemble.runs.shape[0], super().block_height())
+
+    def _warnings(self) -> list[Warning]:
+        sensors: Any = self._sensors
+        position = self._readings.position
+        gap = np.abs(self.y_ - sensors.mean[position])
+        slack = 4 * self.noise_ + 1e-3 * self.ensemble.typical_variance**0.5
+        wrong = sensors.pinned[position] & (gap > slack + 1e-9 * np.abs(self.y_))
+        if not wrong.any():
+            return []
+        what = (
+            f", but the reading differs from them by up to {gap[wrong].max():.3g}; check the "
+            "sensor and the simulations' boundary values"
+        )
+        return [RankWarning("all members agree at sensor ", np.flatnonzero(wrong), what)]

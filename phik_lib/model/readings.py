@@ -1,0 +1,75 @@
+"""Sensor readings, checked and put in a standard order."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from phik_lib._checks import (
+    Array,
+    Indices,
+    SensorError,
+    as_nonnegative,
+    as_points,
+    as_vector,
+    location,
+)
+from phik_lib.space.geometry import check_points, embed, extents, same_place
+
+MAX_SENSORS = 5_000
+
+
+@dataclass(frozen=True)
+class Readings:
+    """N readings `y` at `X` with standard deviations `noise`, as the caller gave them.
+
+    Models fit the rows `kept`: sorted by location, so that the order of the sensors cannot change
+    a result, and without the repeats of an exact reading. `position` maps each of the N back to
+    its place in `kept`.
+    """
+
+    X: Array
+    y: Array
+    noise: Array
+    kept: Indices
+    position: Indices
+
+
+def check_readings(
+    X: ArrayLike,
+    y: ArrayLike,
+    noise: ArrayLike | None,
+    geometry: str,
+    dimension: int | None = None,
+    extent: Array | None = None,
+) -> Readings:
+    """Check shapes and values, and merge exact readings that share a location."""
+    points = as_points(X, "X", dimension)
+    check_points(points, geometry, "X")
+    count = len(points)
+    if not 1 <= count <= MAX_SENSORS:
+        raise ValueError(f"X holds {count} sensors; a model takes from 1 to {MAX_SENSORS}")
+    values = as_vector(y, "y", count, f"row of X, which has shape {points.shape}")
+    deviations = as_nonnegative(0.0 if noise is None else noise, "noise", count, "sensor")
+
+    coordinates = embed(points, geometry)
+    order = np.lexsort((deviations, values, *points.T[::-1]))
+    exact = order[deviations[order] == 0]
+    twin = np.arange(count)
+    if exact.size:
+        extent = extents(coordinates, geometry) if extent is None else extent
+        twin[exact] = exact[same_place(coordinates[exact], coordinates[exact], extent).argmax(1)]
+        while (twin[twin] != twin).any():
+            twin = twin[twin]
+    slack = 1e-7 * np.ptp(values) + 1e-10 * np.abs(values).max()
+    if (clash := np.abs(values - values[twin]) > slack).any():
+        i, j = sorted((clash.argmax(), twin[clash.argmax()]))
+        raise SensorError(
+            *("sensor ", [i], " and sensor ", [j]),
+            f" are both at {location(points[i])} but read {values[i]:.10g} and "
+            f"{values[j]:.10g}; give their noise, or drop one of them",
+        )
+    kept = order[twin[order] == order]
+    position = np.empty(count, dtype=np.intp)
+    position[kept] = np.arange(len(kept))
+    return Readings(points, values, deviations, kept, position[twin])

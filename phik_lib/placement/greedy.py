@@ -1,0 +1,201 @@
+"""Choosing where to put sensors before any of them is read."""
+
+import copy
+import warnings
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import solve_triangular
+
+from phik_lib._checks import Array, RankWarning, as_count, as_number, listing
+from phik_lib.ensemble.storage import slices
+from phik_lib.gaussian.conditioning import squared_norms
+from phik_lib.model.base import EnsembleModel, Model
+from phik_lib.model.calibrated.model import CalibratedPhIK
+from phik_lib.model.readings import MAX_SENSORS
+
+from .planning import NEGLIGIBLE, Candidates, SensorPlan, first_best
+
+CRITERIA = ("variance", "integrated")
+#: The most sensors times points that a plan may hold (2 GB).
+MAX_PLAN_VALUES = 250_000_000
+
+
+def place_sensors(
+    model: Model,
+    k: int,
+    *,
+    candidates: ArrayLike | None = None,
+    criterion: str = "variance",
+    min_spacing: float = 0.0,
+    noise: float | None = None,
+) -> Array:
+    r"""Choose k locations for sensors, one after another, with no need for their readings.
+
+    With :math:`c` the covariance that the sensors so far would leave, and :math:`\sigma` the
+    noise, the next one goes to the candidate :math:`x` that maximizes
+
+    .. math::
+
+        c(x, x) \quad \text{or} \quad \frac{\sum_t c(t, x)^2}{c(x, x) + \sigma^2}.
+
+    The first is the variance. The second is the drop in variance, summed over the points :math:`t`
+    of the ensemble, or over the candidates if the model has no ensemble. Fitted parameters are
+    held. Ties go to the larger variance, and then to the first candidate. Missing points and
+    present sensors are never chosen.
+
+    Exact sensors use up an ensemble's variance once they outnumber its rank. The rest then go as
+    far as they can from all others, with a ``RankWarning``.
+
+    For n points and M members, the cost by variance is O(k (M + k) n) in time and O(k n) in memory,
+    and k n is at most 250 million. The integrated criterion first reduces the field to r modes and
+    costs the same with r for k. It is exact up to rank r, which is 500 (fewer beyond 130,000
+    points) or 2 k, whichever is larger.
+
+    Parameters
+    ----------
+    model : any fitted model, or an ensemble model before its fit
+        Pass the model that will use the readings. Before a fit, ``CalibratedPhIK`` plans for its
+        discrepancy too; the others have only the ensemble's covariance.
+    k : int
+        How many sensors to add.
+    candidates : (n, d) array, optional
+        Where they may go. The default is the ensemble's points.
+    criterion : "variance" or "integrated"
+        As above.
+    min_spacing : float
+        The least distance from a new sensor to any other, new or present. On the sphere it is a
+        chord, in degrees.
+    noise : float, optional
+        The standard deviation that the new sensors will have. The default is the median of the
+        present ones', or zero before a fit.
+
+    Returns
+    -------
+    (k, d) array
+        Rows of ``candidates``, in the order chosen.
+
+    Examples
+    --------
+    A sine and its first overtone, with random amplitudes:
+
+    >>> from phik_lib import Ensemble, PhIK
+    >>> x = np.linspace(0, 1, 13)
+    >>> modes = np.sin(np.pi * np.outer([1, 2], x))
+    >>> ensemble = Ensemble(x, np.array([[3, 0], [-3, 0], [0, 1], [0, -1]]) @ modes)
+    >>> place_sensors(PhIK(ensemble), 2).ravel()
+    array([0.5 , 0.25])
+    """
+    if not isinstance(model, Model):
+        raise ValueError(f"model must be a model, such as PhIK(ensemble), not {model!r}")
+    if criterion not in CRITERIA:
+        raise ValueError(f"criterion must be one of {listing(CRITERIA)}, not {criterion!r}")
+    k, min_spacing = as_count(k, "k"), as_number(min_spacing, "min_spacing", 0)
+    fitted = model.is_fitted
+    field = Candidates(model if fitted else _prior(model), _candidates(model, candidates))
+    if noise is None:
+        noise = float(np.median(model.noise_)) if fitted else 0.0
+    if k > MAX_SENSORS or k * len(field.points) > MAX_PLAN_VALUES:
+        raise ValueError(
+            f"k={k} among {len(field.points)} candidates is too many: k is at most {MAX_SENSORS}, "
+            f"and their product at most {MAX_PLAN_VALUES:,}; give fewer candidates"
+        )
+
+    plan = SensorPlan(field, k, as_number(noise, "noise", 0), min_spacing)
+    if fitted:
+        plan.keep_away_from(model.sensor_sites.coordinates)
+    if k > (available := np.count_nonzero(plan.free)):
+        raise ValueError(f"k is {k}, but only {available} candidates are free")
+    varies = plan.variance > NEGLIGIBLE * plan.variance.max()
+    if criterion == "variance":
+        plan.add_by_variance()
+    else:
+        _add_by_reduction(plan, k)
+    spread = _spread_out(plan, k, varies, min_spacing)
+    if spread:
+        warnings.warn(
+            f"the model has no variance left at the candidates after {len(plan.picks)} of the {k} "
+            "sensors, so the others are spread evenly; give their noise, or add members",
+            RankWarning,
+            stacklevel=2,
+        )
+    return field.points[plan.picks + spread]
+
+
+def _prior(model: Model) -> Model:
+    """CalibratedPhIK's prior is its fit to a reading too noisy to count. Others need no fit."""
+    if not isinstance(model, CalibratedPhIK):
+        return model
+    ensemble = model.ensemble
+    first = [ensemble.valid.argmax()]
+    size = np.nanmax(np.abs(ensemble.mean) + ensemble.std) or 1.0
+    return copy.copy(model).fit(ensemble.points[first], ensemble.mean[first], noise=1e12 * size)
+
+
+def _candidates(model: Model, candidates: ArrayLike | None) -> Array:
+    if not isinstance(model, EnsembleModel):
+        points = model.check_locations(candidates, "candidates")
+    elif candidates is None:
+        points = model.ensemble.points
+    else:
+        points = model.ensemble.check_locations(candidates, "candidates")
+        if np.array_equal(points, model.ensemble.points):
+            points = model.ensemble.points
+    if not len(points):
+        raise ValueError("candidates is empty")
+    return points
+
+
+def _mode_covariances(candidates: Candidates, k: int) -> Array:
+    """B, (r, n), whose column for x has the squared length sum over t of c(t, x)^2.
+
+    The field at the points t is reduced to what its r largest pivots explain, ``z @ factor`` for
+    a standard normal z. B is the covariance with the candidates of that, in an orthonormal basis.
+    """
+    ensemble = candidates.ensemble
+    whole = Candidates(candidates.model, ensemble.points) if ensemble else candidates
+    n = max(len(whole.points), len(candidates.points))
+    rank = min(max(min(500, 2**26 // n), 2 * k), len(whole.points), MAX_PLAN_VALUES // n)
+    modes = SensorPlan(whole, rank, 0.0, 0.0)
+    modes.floor *= 1e-3
+    modes.add_by_variance()
+    if not modes.picks:
+        return np.zeros((1, len(candidates.points)))
+    values, vectors = np.linalg.eigh(modes.factor @ modes.factor.T)
+    root = vectors * np.sqrt(np.maximum(values, 0))
+    weights = solve_triangular(modes.factor[:, modes.picks], root).T
+    pivots = whole.sites(np.array(modes.picks))
+    del modes
+    covariances = np.empty((len(weights), len(candidates.points)))
+    for columns, block in candidates.blocks():
+        covariances[:, columns] = weights @ candidates.covariance(pivots, block)
+    return covariances
+
+
+def _add_by_reduction(plan: SensorPlan, k: int) -> None:
+    """Add the sensors that lower the summed variance most, while any lowers it."""
+    covariances = _mode_covariances(plan.field, k)
+    while len(plan.picks) < k and (variance := plan.useful_variance()).any():
+        reading = np.where(variance > 0, variance + plan.noise**2 + plan.floor, np.inf)
+        if not (scores := squared_norms(covariances) / reading).any():
+            break
+        # Of places that tell the same, take the one with the strongest signal.
+        pick = first_best(np.where(scores >= (1 - 1e-6) * scores.max(), variance, 0))
+        gain = covariances[:, [pick]] / plan.add_one(pick)
+        for columns in slices(len(scores), len(gain), 2**16):
+            covariances[:, columns] -= gain * plan.factor[-1, columns]
+
+
+def _spread_out(plan: SensorPlan, k: int, varies: np.ndarray, min_spacing: float) -> list[int]:
+    """Choose the sensors still wanted, each far from all others, where the field varies."""
+    picks: list[int] = []
+    for count in range(len(plan.picks), k):
+        if not (free := plan.free).any():
+            raise ValueError(
+                f"no candidate is left after {count} of the {k} sensors, with "
+                f"min_spacing={min_spacing:g}; lower one of the two, or add candidates"
+            )
+        allowed = free & varies if (free & varies).any() else free
+        picks.append(first_best(np.where(allowed, plan.nearest, 0)))
+        plan.keep_away_from(plan.coordinates[picks[-1:]])
+    return picks

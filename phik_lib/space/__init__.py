@@ -1,0 +1,1 @@
+"""Where things are: distances (`geometry`), cells (`cells`) and `interpolation` in them."""
