@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from phik_lib._atomic import atomic_path
+from phik_lib._csv import as_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,10 +28,7 @@ def _flatten(results: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str
 def _cell(value: Any) -> Any:
     if isinstance(value, list | dict):
         return json.dumps(value, ensure_ascii=False)
-    # A spreadsheet would take this text for a formula.
-    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
-        return f"'{value}"
-    return value
+    return as_text(value)
 
 
 @dataclass(frozen=True)
