@@ -12,6 +12,9 @@ HERE = Path(__file__).parent
 RELEASED = json.loads((HERE / "surface-083840f.json").read_text("utf-8"))
 surface = SimpleNamespace(**runpy.run_path(str(HERE / "surface.py")))
 
+#: Defaults that changed and keep their meaning: no noise given is none, for every released model.
+RESPELLED = [("noise", ["0.0"], ["None"])]
+
 
 def breaks(old, new):
     """Why some call that suited the signature `old` would not mean the same to `new`."""
@@ -26,7 +29,7 @@ def breaks(old, new):
                 yield f"{name} is gone"
         elif kind != "KEYWORD_ONLY" and now[name][:2] != (position, kind):
             yield f"{name} has moved"
-        elif default and now[name][2] != default:
+        elif default not in ([], now[name][2]) and (name, default, now[name][2]) not in RESPELLED:
             yield f"{name} has another default"
     known = {name for name, *_ in old}
     for name, (_, kind, default) in now.items():
@@ -48,6 +51,15 @@ def breaks(old, new):
 def test_the_comparison_tells_a_break_from_an_addition(new, broken):
     old = surface.signature(lambda a, b=1: 0)
     assert any(breaks(old, surface.signature(new))) == broken
+
+
+def test_only_a_noise_of_zero_may_become_none():
+    def broken(old, new):
+        return any(breaks(surface.signature(old), surface.signature(new)))
+
+    assert not broken(lambda noise=0.0: 0, lambda noise=None: 0)
+    assert broken(lambda noise=0.1: 0, lambda noise=None: 0)
+    assert broken(lambda nugget=0.0: 0, lambda nugget=None: 0)
 
 
 @pytest.mark.parametrize("path", RELEASED["modules"])
