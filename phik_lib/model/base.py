@@ -36,6 +36,12 @@ def quietly() -> Iterator[None]:
         _QUIET.reset(token)
 
 
+def _check_level(level: float) -> float:
+    if not 0 < as_number(level, "level") < 1:
+        raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}")
+    return level
+
+
 class Model(ABC):
     """A Gaussian-process prior and a way to fit it. Every model has the methods below.
 
@@ -44,6 +50,8 @@ class Model(ABC):
     """
 
     geometry = "euclidean"
+    #: Whether ``noise=None`` means unknown. For the other models it means exact.
+    estimates_noise = False
     #: What the last fit warned of. The ``sensors`` of each warning are those that it names.
     warnings_: Sequence[Any] = ()
 
@@ -106,11 +114,8 @@ class Model(ABC):
 
     def interval(self, X: ArrayLike | None = None, *, level: float = 0.95) -> tuple[Array, Array]:
         """Return the lower and upper ends, each (n,), of the central posterior interval."""
-        if not 0 < as_number(level, "level") < 1:
-            raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}")
-        mean, std = self.predict(X, return_std=True)
-        half = self.quantile(0.5 + level / 2) * std
-        return mean - half, mean + half
+        _check_level(level)
+        return self.interval_from(*self.predict(X, return_std=True), level)
 
     def sample(self, X: ArrayLike | None = None, *, n_samples: int = 1, rng: Any = None) -> Array:
         """Draw fields from the posterior, (n_samples, n). ``rng`` is a seed or a NumPy generator.
@@ -152,6 +157,15 @@ class Model(ABC):
         """A copy, fitted to other readings without any warning."""
         with quietly():
             return copy.copy(self).fit(X, y, noise=noise)
+
+    def prior(self) -> "Model":
+        """A model whose covariance is the one to plan sensors with, before there is any reading."""
+        return self
+
+    def interval_from(self, mean: Array, std: Array, level: float = 0.95) -> tuple[Array, Array]:
+        """The interval that goes with a prediction already made."""
+        half = self.quantile(0.5 + _check_level(level) / 2) * std
+        return mean - half, mean + half
 
     def moments(self, sites: Sites, with_variance: bool) -> tuple[Array, Array | None]:
         """The posterior mean at a block of sites, and the variance if it is wanted."""
@@ -252,7 +266,8 @@ class EnsembleModel(Model):
 
     def check_readings(self, X: ArrayLike, y: ArrayLike, noise: ArrayLike | None) -> Readings:
         dimension = self.ensemble.points.shape[1]
-        return check_readings(X, y, noise, self.geometry, dimension, self.ensemble.extent)
+        domain = self.geometry, dimension, self.ensemble.extent
+        return check_readings(X, y, noise, *domain, estimates_noise=self.estimates_noise)
 
     def _sensor_sites(self, readings: Readings) -> EnsembleSites:
         runs = self.ensemble.runs_at(readings.X, "sensor")
@@ -274,6 +289,13 @@ class EnsembleModel(Model):
 
     def block_height(self) -> int:
         return max(self.ensemble.runs.shape[0], super().block_height())
+
+    def without_readings(self) -> Self:
+        """A copy that stands for the model's prior: its fit to a reading too noisy to count."""
+        ensemble = self.ensemble
+        first = [ensemble.valid.argmax()]
+        size = np.nanmax(np.abs(ensemble.mean) + ensemble.std) or 1.0
+        return self.refitted(ensemble.points[first], ensemble.mean[first], 1e12 * size)
 
     def _warnings(self) -> list[Warning]:
         sensors: Any = self._sensors

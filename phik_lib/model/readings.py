@@ -33,6 +33,16 @@ class Readings:
     noise: Array
     kept: Indices
     position: Indices
+    noise_known: bool = True
+
+    @property
+    def given_noise(self) -> Array | None:
+        """What to pass on to another fit: `noise`, or None if the caller did not know it."""
+        return self.noise if self.noise_known else None
+
+    def noise_of(self, rows: np.ndarray) -> Array | None:
+        """The same for some of the readings."""
+        return self.noise[rows] if self.noise_known else None
 
 
 def check_readings(
@@ -42,8 +52,14 @@ def check_readings(
     geometry: str,
     dimension: int | None = None,
     extent: Array | None = None,
+    *,
+    estimates_noise: bool = False,
 ) -> Readings:
-    """Check shapes and values, and merge exact readings that share a location."""
+    """Check shapes and values, and merge exact readings that share a location.
+
+    A `noise` of None means exact readings, unless the model `estimates_noise`. Readings that
+    differ at one location are then all kept, for they show that there is noise.
+    """
     points = as_points(X, "X", dimension)
     check_points(points, geometry, "X")
     count = len(points)
@@ -62,7 +78,11 @@ def check_readings(
         while (twin[twin] != twin).any():
             twin = twin[twin]
     slack = 1e-7 * np.ptp(values) + 1e-10 * np.abs(values).max()
-    if (clash := np.abs(values - values[twin]) > slack).any():
+    known = noise is not None or not estimates_noise
+    clash = np.abs(values - values[twin]) > slack
+    if not known:
+        twin = np.where(np.isin(twin, twin[clash]), np.arange(count), twin)
+    elif clash.any():
         i, j = sorted((clash.argmax(), twin[clash.argmax()]))
         raise SensorError(
             *("sensor ", [i], " and sensor ", [j]),
@@ -72,4 +92,4 @@ def check_readings(
     kept = order[twin[order] == order]
     position = np.empty(count, dtype=np.intp)
     position[kept] = np.arange(len(kept))
-    return Readings(points, values, deviations, kept, position[twin])
+    return Readings(points, values, deviations, kept, position[twin], known)

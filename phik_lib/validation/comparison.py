@@ -100,7 +100,7 @@ def compare(
     X: ArrayLike,
     y: ArrayLike,
     *,
-    noise: ArrayLike = 0.0,
+    noise: ArrayLike | None = None,
     refit: bool | None = None,
     progress: Callable[[Iterable[int]], Iterable[int]] | None = None,
 ) -> Comparison:
@@ -118,7 +118,7 @@ def compare(
     models : dict from names to models, or a list of models
         They are copied, and left as they are. In a list, each is named after its class.
     X, y, noise
-        As for ``fit``, with at least three sensors.
+        As for ``fit``, with at least three sensors. Without ``noise``, each model has its default.
     refit : bool, optional
         Insist on refitting, or on the closed form, whatever the number of sensors.
     progress : function, optional
@@ -185,8 +185,9 @@ def _refit(model: Model, fitted: Model, progress: Callable) -> tuple[Array, Arra
     mean, std, half = np.empty((3, len(readings.y)))
     for sensor in progress(range(len(readings.kept))):
         out = readings.position == sensor  # The repeats of an exact reading leave with it.
-        fold = model.refitted(readings.X[~out], readings.y[~out], readings.noise[~out])
+        fold = model.refitted(readings.X[~out], readings.y[~out], readings.noise_of(~out))
         mean[out], field_std = fold.predict(readings.X[out], return_std=True)
-        std[out] = np.hypot(field_std, readings.noise[out])
+        noise = readings.noise[out] if readings.noise_known else fold.noise_[0]
+        std[out] = np.hypot(field_std, noise)
         half[out] = fold.quantile(0.975) * std[out]
     return readings.y - mean, std, half

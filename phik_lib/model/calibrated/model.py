@@ -1,6 +1,7 @@
 """PhIK that allows for a wrong ensemble, and for not knowing how wrong. It is not in the paper."""
 
 from collections.abc import Iterator
+from typing import Self
 
 import numpy as np
 from scipy.special import stdtrit
@@ -19,7 +20,7 @@ PRIOR_DEGREES = 4
 
 
 class CalibratedPhIK(EnsembleModel):
-    r"""PhIK with a model of the ensemble's own error: the recommended method, with no settings.
+    r"""PhIK with a model of the ensemble's own error, and no settings.
 
     The field is the ensemble's Gaussian process plus an offset, a multiple of the ensemble's mean
     and a Matérn 3/2 discrepancy:
@@ -84,6 +85,9 @@ class CalibratedPhIK(EnsembleModel):
         evidence, identity = Evidence(*readings), np.eye(len(y))
         self._whiteners = [evidence.gaussian(theta).whiten(identity) for theta in self._thetas]
         self._weights = np.array([w.T @ (w @ self._residuals) for w in self._whiteners])
+
+    def prior(self) -> Self:
+        return self.without_readings()
 
     @property
     def _tails(self) -> float:
