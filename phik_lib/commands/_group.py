@@ -8,6 +8,9 @@ from typing import Any
 
 import click
 
+from phik_lib._spelling import spelled
+from phik_lib.commands._flags import as_flag
+
 # Each is a Click command in the module of the same name, which imports what is heavy only when run.
 COMMANDS = ("reconstruct", "select", "sweep", "copy")
 
@@ -34,7 +37,7 @@ class _Group(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         if isinstance(sys.stdout, io.TextIOWrapper):  # Its code page may lack a station's name.
             sys.stdout.reconfigure(errors="backslashreplace")
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), spelled(as_flag):
             warnings.showwarning = _show_warning
             try:
                 return super().invoke(ctx)
@@ -47,7 +50,7 @@ class _Group(click.Group):
             except MemoryError as error:
                 raise click.ClickException(f"out of memory. {error}".strip()) from error
             except ModuleNotFoundError as error:
-                from phik_lib.commands._extras import missing_extra
+                from phik_lib._extras import missing_extra
 
                 raise click.ClickException(missing_extra(error.name or "") or str(error)) from error
 

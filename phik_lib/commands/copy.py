@@ -33,7 +33,7 @@ def copy(folder: Path) -> None:
     Open them in JupyterLab, or build them with `jupyter-book build DIR`. A file that is
     already there is never overwritten; delete it and copy again to get the original back.
     """
-    from phik_lib.commands._extras import install_command
+    from phik_lib._extras import install_command
 
     root = book_root()
     files = _source_files(root)

@@ -8,7 +8,9 @@ import click
 import pytest
 from click.testing import CliRunner
 
-from phik_lib.commands import _extras, main
+from phik_lib import _extras
+from phik_lib._spelling import option
+from phik_lib.commands import main
 
 
 def invoke(monkeypatch, action):
@@ -76,3 +78,22 @@ def test_the_install_command_names_the_source(monkeypatch, tmp_path, origin, com
     (tmp_path / "direct_url.json").write_text(json.dumps(origin))
     monkeypatch.setattr(metadata, "distribution", lambda _: metadata.PathDistribution(tmp_path))
     assert _extras.install_command("book") == command
+
+
+@pytest.mark.parametrize(
+    ("keyword", "value", "flag"),
+    [
+        ("member_dim", None, "--member-dim"),
+        ("skip_unusable", True, "--skip-unusable"),
+        ("value_column", "it's T (K)", """--value-column 'it'"'"'s T (K)'"""),
+        ("missing", [-9999.0, 1e30], "--missing -9999 --missing 1e+30"),
+        ("drop_runs", ["run 7", 8], "--drop-runs 'run 7,8'"),
+        ("bounds", (0, None), "--bounds 0,"),
+        ("isel", {"z": -1, "time": slice(0, 9, 2)}, "--isel z=-1 --isel time=0:9:2"),
+    ],
+)
+def test_an_option_is_a_flag_in_the_terminal_and_a_keyword_in_python(
+    monkeypatch, keyword, value, flag
+):
+    assert invoke(monkeypatch, lambda: click.echo(option(keyword, value))).stdout == flag + "\n"
+    assert option(keyword, value).startswith(keyword + "=")

@@ -11,7 +11,7 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from phik_lib.commands._extras import missing_extra
+from phik_lib._extras import missing_extra
 from phik_lib.commands.sweeps._environment import library_digest
 from phik_lib.commands.sweeps._execute import Job, Outcome, execute
 

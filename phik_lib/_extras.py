@@ -6,11 +6,17 @@ from urllib.parse import urlparse
 from urllib.request import url2pathname
 
 EXTRAS = {
+    "cfgrib": "grib",
     "dask": "cluster",
     "distributed": "cluster",
+    "eccodes": "grib",
     "iris_sample_data": "book",
     "jupyter_book": "book",
     "pysensors": "book",
+    "pyvista": "vtk",
+    "smithers": "book",
+    "vtkmodules": "vtk",
+    "zarr": "zarr",
 }
 
 
