@@ -1,0 +1,84 @@
+"""Each way of reaching a module that has moved."""
+
+import json
+import subprocess
+import sys
+from importlib import import_module, reload
+from pathlib import Path
+from unittest import mock
+
+import pytest
+
+from phik_lib._moved import MOVED
+
+RELEASED = json.loads(Path(__file__).with_name("surface-083840f.json").read_text("utf-8"))[
+    "modules"
+]
+OLD_MODULES = [f"phik_lib.{old}" for old in MOVED if ":" not in old]
+
+
+@pytest.mark.parametrize(("old", "new"), MOVED.items())
+def test_a_row_leads_to_the_very_same_objects(old, new):
+    old_path, _, old_name = f"phik_lib.{old}".partition(":")
+    new_path, _, new_name = f"phik_lib.{new}".partition(":")
+    before, now = import_module(old_path), import_module(new_path)
+    if old_name:
+        assert getattr(before, old_name) is getattr(now, new_name)
+    else:
+        names = [n for n in vars(now) if not n.startswith("__") and f"{old}:{n}" not in MOVED]
+        assert names and all(getattr(before, name) is getattr(now, name) for name in names)
+
+
+@pytest.mark.parametrize("path", [path for path, names in RELEASED.items() if names])
+def test_from_import_and_star_import(path):
+    named, starred = {}, {}
+    exec(f"from {path} import {', '.join(RELEASED[path])}", named)
+    exec(f"from {path} import *", starred)
+    assert {name for name in RELEASED[path] if starred.get(name, ...) is not named[name]} == set()
+
+
+@pytest.mark.parametrize("statement", ["import {path}", "from {package} import {name}"])
+@pytest.mark.parametrize("path", OLD_MODULES)
+def test_importing_the_module_itself(path, statement, monkeypatch):
+    package, _, name = path.rpartition(".")
+    monkeypatch.delitem(sys.modules, path, raising=False)
+    monkeypatch.delitem(vars(import_module(package)), name, raising=False)
+    exec(statement.format(path=path, package=package, name=name), {})
+    assert getattr(sys.modules[package], name) is sys.modules[path]
+
+
+def test_attributes_that_using_the_library_brought_along():
+    """In the release, these modules were loaded by the names imported here."""
+    code = """
+import phik_lib
+from phik_lib import *
+print(phik_lib.kernels.KERNELS["gaussian"] is phik_lib.gaussian.kernels.KERNELS["gaussian"])
+print(phik_lib.phik.PhIK is PhIK, phik_lib.selection.select_runs is select_runs)
+print(phik_lib.validation.compare is compare, phik_lib.learning.active_learning is active_learning)
+print(phik_lib.model.Model in PhIK.__mro__, phik_lib.ensemble.Ensemble is Ensemble)
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).split() == ["True"] * 7
+
+
+def test_a_setting_changed_by_its_old_path_takes_effect_and_is_restored():
+    from phik_lib import Kriging, readings
+
+    limit = readings.MAX_SENSORS
+    with mock.patch("phik_lib.readings.MAX_SENSORS", 2), pytest.raises(ValueError, match="1 to 2"):
+        Kriging().fit([0.0, 1.0, 2.0], [0.0, 1.0, 0.0])
+    assert limit == readings.MAX_SENSORS
+
+
+def test_what_never_existed_is_still_missing():
+    import phik_lib.kernels
+
+    assert not hasattr(phik_lib, "kernel") and not hasattr(phik_lib.kernels, "nothing")
+    with pytest.raises(ModuleNotFoundError):
+        import_module("phik_lib.kernel")
+    with pytest.raises(ImportError):
+        exec("from phik_lib.kernels import nothing", {})
+
+
+def test_an_old_module_can_be_listed_and_reloaded():
+    planning = reload(import_module("phik_lib.planning"))
+    assert set(RELEASED["phik_lib.planning"]) <= set(dir(planning))
