@@ -1,37 +1,97 @@
-"""Split the cells of meshes and grids into segments, triangles and tetrahedra."""
+"""Split the cells of meshes and grids into segments, triangles and tetrahedra.
+
+A cell's corners come first, in VTK's order. Every face is cut from its lowest-numbered node, so
+two cells cut the face between them alike, and no gap opens where it is warped.
+"""
 
 import numpy as np
-from numpy.typing import NDArray
 
-# Nodes are numbered as in VTK. Quadratic simplices use all their nodes, other cells their corners.
-_SPLITS = {
-    "line3": [[0, 2], [2, 1]],
-    "line": [[0, 1]],
-    "triangle6": [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]],
-    "triangle": [[0, 1, 2]],
-    "quad": [[0, 1, 2], [0, 2, 3]],
-    "tetra10": [
-        *([0, 4, 6, 7], [4, 1, 5, 8], [6, 5, 2, 9], [7, 8, 9, 3]),
-        *([4, 6, 7, 8], [4, 5, 6, 8], [6, 7, 8, 9], [6, 5, 9, 8]),
-    ],
-    "tetra": [[0, 1, 2, 3]],
-    "pyramid": [[0, 1, 2, 4], [0, 2, 3, 4]],
-    "wedge": [[0, 1, 2, 3], [1, 2, 3, 4], [2, 3, 4, 5]],
-    "hexahedron": [[0, a, b, 6] for a, b in [(1, 2), (2, 3), (3, 7), (7, 4), (4, 5), (5, 1)]],
-}
+from phik_lib._checks import Array, Indices
+
+from .reference import CORNERS, parts, reference_nodes
 
 
-def simplices(kind: str, cells: NDArray[np.intp]) -> NDArray[np.intp]:
-    """Split cells of one kind, named as meshio names them."""
-    split = _SPLITS.get(kind) or _SPLITS.get(kind.rstrip("0123456789"))
-    if kind.startswith("polygon"):
-        split = [[0, corner, corner + 1] for corner in range(1, cells.shape[1] - 1)]
-    if split is None:
+def simplices(kind: str, cells: Indices) -> Indices:
+    """Split cells of one kind, such as ``"quad"`` or ``"polygon"``, by their corners alone."""
+    shape = kind.rstrip("0123456789")
+    if shape not in (*CORNERS, "polygon"):
         raise ValueError(f"cells of type {kind!r} are not supported; export tetrahedra instead")
-    return cells[:, split].reshape(-1, len(split[0])).astype(np.intp)
+    return split(shape, cells[:, : len(CORNERS[shape])] if shape in CORNERS else cells)[0]
 
 
-def grid_cells(shape: tuple[int, ...]) -> tuple[str, NDArray[np.intp]]:
+def split(shape: str, cells: Indices, points: Array | None = None) -> tuple[Indices, Indices]:
+    """Return the simplices of cells with equally many nodes, and the row that each came from.
+
+    Every node becomes a corner of some simplex. Cells of higher order need the ``points``, and so
+    do polygons that are not convex.
+    """
+    cells = np.asarray(cells, dtype=np.intp)
+    size = cells.shape[1]
+    if shape == "polygon" or (shape, size) == ("quad", 4):
+        pieces = _fan(cells if points is None else _from_best_corner(cells, points))
+    elif shape == "polyline":
+        pieces = [cells[:, i : i + 2] for i in range(size - 1)]
+    elif shape == "strip":
+        pieces = [cells[:, i : i + 3] for i in range(size - 2)]
+    else:
+        pieces = []
+        for faces in parts(reference_nodes(shape, cells, points)):
+            if len(faces) == 1:
+                face = cells[:, faces[0]]
+                pieces += _fan(face) if face.shape[1] > 2 else [face]
+                continue
+            apex = cells[:, np.unique(np.concatenate(faces))].min(axis=1)
+            for face in faces:
+                pieces += _cones(cells[:, face], apex)
+    return _proper(pieces, np.arange(len(cells)))
+
+
+def split_polyhedra(faces: Indices, owners: Indices, apexes: Indices) -> tuple[Indices, Indices]:
+    """Join faces with equally many corners to their cells' ``apexes``; return as `split` does."""
+    return _proper(_cones(faces, apexes[owners]), owners)
+
+
+def _fan(polygons: Indices) -> list[Indices]:
+    return [polygons[:, [0, i, i + 1]] for i in range(1, polygons.shape[1] - 1)]
+
+
+def _turned(polygons: Indices, first: Indices) -> Indices:
+    size = polygons.shape[1]
+    return np.take_along_axis(polygons, (first[:, None] + np.arange(size)) % size, axis=1)
+
+
+def _cones(faces: Indices, apex: Indices) -> list[Indices]:
+    triangles = _fan(_turned(faces, faces.argmin(axis=1)))
+    return [np.column_stack([apex, triangle]) for triangle in triangles]
+
+
+def _from_best_corner(polygons: Indices, points: Array) -> Indices:
+    """Start each polygon at the first corner whose fan stays inside it, and so has least area."""
+    points = np.pad(points, [(0, 0), (0, 3 - points.shape[1])])
+
+    def normals(rows: Indices) -> Array:
+        rays = points[rows[:, 1:]] - points[rows[:, :1]]
+        return np.cross(rays[:, :-1], rays[:, 1:])
+
+    fan = normals(polygons)
+    folded = (np.einsum("itd,id->it", fan, fan.sum(axis=1)) < 0).any(axis=1)
+    starts = [np.roll(polygons[folded], -i, axis=1) for i in range(polygons.shape[1])]
+    areas = [np.linalg.norm(normals(rows), axis=2).sum(axis=1) for rows in starts]
+    polygons = polygons.copy()
+    polygons[folded] = _turned(polygons[folded], np.argmin(areas, axis=0))
+    return polygons
+
+
+def _proper(pieces: list[Indices], owners: Indices) -> tuple[Indices, Indices]:
+    """Keep the simplices in which no node occurs twice, in the order of their cells."""
+    keep = [np.diff(np.sort(piece, axis=1), axis=1).all(axis=1) for piece in pieces]
+    found = np.concatenate([piece[rows] for piece, rows in zip(pieces, keep, strict=True)])
+    owners = np.concatenate([owners[rows] for rows in keep])
+    order = np.argsort(owners, kind="stable")
+    return found[order], owners[order]
+
+
+def grid_cells(shape: tuple[int, ...]) -> tuple[str, Indices]:
     """Return the kind and the nodes of the cells of a row-major grid."""
     square: list[tuple[int, ...]] = [(0, 0), (1, 0), (1, 1), (0, 1)]
     cube: list[tuple[int, ...]] = [(*at, z) for z in (0, 1) for at in square]

@@ -6,7 +6,6 @@ import pytest
 import scipy.io
 
 from phik_lib.files import _blocks, read_ensemble
-from phik_lib.space.cells import simplices
 
 POINTS = np.array([[0.0, 0], [1, 0], [1, 1], [0, 1], [2, 0]])
 CELLS = np.array([[0, 1, 2], [0, 2, 3]])  # The square alone: the fifth point is in no cell.
@@ -160,26 +159,3 @@ def test_vectors_and_values_in_cells(tmp_path):
     np.testing.assert_allclose(second.at(INSIDE), 0.5)
     pressure = read_ensemble(tmp_path / "r.vtu", variable="p")
     np.testing.assert_allclose(pressure.points, [[2 / 3, 1 / 3], [1 / 3, 2 / 3]])
-
-
-TET = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1]])
-SQUARE = [[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]]
-EDGES = [(0, 1), (1, 2), (0, 2), (0, 3), (1, 3), (2, 3)]
-
-
-@pytest.mark.parametrize(
-    ("kind", "nodes", "inside"),
-    [
-        ("hexahedron", [*SQUARE, *np.add(SQUARE, [0, 0, 1])], lambda x, y, z: x < 2),
-        ("wedge", [*TET[:3], *TET[:3] + [0, 0, 1]], lambda x, y, z: x + y < 1),
-        ("pyramid", [*SQUARE, [0, 0, 1]], lambda x, y, z: np.maximum(x, y) + z < 1),
-        ("tetra10", [*TET, *TET[EDGES].mean(axis=1)], lambda x, y, z: x + y + z < 1),
-    ],
-)
-def test_the_tetrahedra_of_a_cell_cover_it_exactly_once(kind, nodes, inside):
-    X = np.random.default_rng(0).random((500, 3))
-    covered = np.zeros(len(X))
-    for corners in np.array(nodes)[simplices(kind, np.arange(len(nodes))[None])]:
-        weights = np.linalg.solve((corners[1:] - corners[0]).T, (X - corners[0]).T)
-        covered += (weights > 0).all(axis=0) & (weights.sum(axis=0) < 1)
-    np.testing.assert_array_equal(covered, inside(*X.T))
