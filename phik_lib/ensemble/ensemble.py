@@ -1,6 +1,5 @@
 """An ensemble of simulations, and the mean and covariance that it defines."""
 
-from collections import Counter
 from functools import cached_property
 from typing import Any
 
@@ -8,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
-from phik_lib._checks import Array, Indices, as_floats, as_nonnegative, as_points, listing, location
-from phik_lib.space.geometry import check_geometry, check_points, embed, extents
-from phik_lib.space.interpolation import GridLocator, MeshLocator, OutsideError, locator
+from phik_lib._checks import Array, as_nonnegative, as_points, listing, location
+from phik_lib.space.geometry import check_geometry, check_points, distances, embed, extents
+from phik_lib.space.interpolation import ENOUGH, Domain, OutsideError
 
+from ._arguments import as_cells, as_edges, as_ids
 from .storage import as_runs, gather, read, slices
 
 
@@ -45,6 +45,9 @@ class Ensemble:
     geometry : "euclidean" or "sphere"
         On the sphere, points are (latitude, longitude) in degrees, and lengths are chords,
         measured in degrees of arc.
+    edges : (d, 2) array, optional
+        For values at the centers of a grid's cells: where the cells begin and end along each
+        coordinate, or NaN. An axis at half steps, such as 0.5, 1.5, 2.5, needs none.
 
     Examples
     --------
@@ -56,6 +59,8 @@ class Ensemble:
            [4.]])
     """
 
+    edges: Array | None = None
+
     def __init__(
         self,
         points: ArrayLike,
@@ -65,6 +70,7 @@ class Ensemble:
         ids: ArrayLike | None = None,
         member_weights: ArrayLike | None = None,
         geometry: str = "euclidean",
+        edges: ArrayLike | None = None,
     ) -> None:
         self.geometry = check_geometry(geometry)
         self.points = frozen(as_points(points, "points"))
@@ -78,8 +84,9 @@ class Ensemble:
                 f"for each point{hint}"
             )
         self.n_members: int = self.count_members()
-        self.cells = None if cells is None else _as_cells(cells, self.points)
-        self.ids = None if ids is None else _as_ids(ids, self.n_members)
+        self.cells = None if cells is None else as_cells(cells, self.points)
+        self.edges = None if edges is None else as_edges(edges, self.points)
+        self.ids = None if ids is None else as_ids(ids, self.n_members)
         self.member_weights: Array | None = None
         self._weights = np.full(self.n_members, 1 / self.n_members)
         self._roots = np.full(self.n_members, max(self.n_members - 1, 1) ** -0.5)
@@ -119,12 +126,31 @@ class Ensemble:
     def at(self, X: ArrayLike) -> Array:
         """Interpolate every member linearly to the locations X, (N, d), and return (M, N).
 
-        A location outside the domain, or in a hole, is an error. Beside missing points, the valid
-        neighbors are used alone, provided that they carry at least half of the weight.
+        A location outside the domain, or in a hole, is an error. The domain includes a curved wall
+        between a mesh's nodes, the outer half of a boundary cell, and a pole that the points
+        surround within about a step. Beside missing points, the valid neighbors are used alone,
+        provided that they carry at least half of the weight.
         """
         return self.members_from(self.runs_at(self.check_locations(X, "X"), "sensor"))
 
+    def nearest_inside(self, X: ArrayLike) -> tuple[Array, Array]:
+        """The nearest locations that ``at`` accepts, (N, d), and their distances from X, (N,).
+
+        A location that it accepts already is returned as it is. Beside missing points, the result
+        may be a fraction of a cell farther than the very nearest.
+
+        >>> Ensemble([0.0, 1.0], [[0.0, 2.0]]).nearest_inside([0.5, 1.25])
+        (array([[0.5],
+               [1. ]]), array([0.  , 0.25]))
+        """
+        return self._locator.nearest_inside(self.check_locations(X, "X"))
+
     # What follows is the interface for the rest of the library.
+
+    @property
+    def domain(self) -> dict[str, Any]:
+        """The keywords that give another ensemble on these points the same domain."""
+        return {"cells": self.cells, "edges": self.edges, "geometry": self.geometry}
 
     @property
     def runs(self) -> Any:
@@ -201,8 +227,8 @@ class Ensemble:
         return valid
 
     @cached_property
-    def _locator(self) -> GridLocator | MeshLocator:
-        return locator(self.points, self.cells, self.geometry)
+    def _locator(self) -> Domain:
+        return Domain(self.points, self.valid, **self.domain)
 
     @cached_property
     def extent(self) -> Array:
@@ -216,29 +242,37 @@ class Ensemble:
 
     def runs_at(self, X: Array, noun: str, *, first: int = 0, strict: bool = True) -> Array:
         """Interpolate the stored runs. Among missing points: an error if `strict`, else NaN."""
-        indices, weights = self._locator(X)
-        weights *= self.valid[indices]
-        total = weights.sum(axis=1)
-        outside, missing = np.isnan(total), total < 0.5 - 1e-9
-        if (bad := outside | (missing & strict)).any():
-            i = int(bad.argmax())
-            offsets = embed(self.points[self.valid], self.geometry) - embed(X[[i]], self.geometry)
-            where = "outside the domain, or in a hole" if outside[i] else "among missing points"
-            unit = " degrees" if self.geometry == "sphere" else ""
-            raise OutsideError(
-                f" at {location(X[i])} lies {where}; the nearest point with "
-                f"values is {np.linalg.norm(offsets, axis=1).min():.3g}{unit} away",
-                first + i,
-                noun=noun,
-            )
-        rows, corners = np.nonzero(weights)
-        columns, position = np.unique(indices[rows, corners], return_inverse=True)
-        matrix = csr_array(
-            (weights[rows, corners] / total[rows], (rows, position)), shape=(len(X), len(columns))
-        )
+        parts = []
+        for block in slices(len(X), 1, 4096):  # Stop early: locations outside cost the most.
+            indices, weights = self._locator.weights(X[block])
+            total = weights.sum(axis=1)
+            outside = np.isnan(total)
+            if (bad := outside | ((total < ENOUGH) & strict)).any():
+                i = block.start + int(bad.argmax())
+                raise OutsideError(self._why_not(X[[i]], outside[bad][0]), first + i, noun=noun)
+            rows, corners = np.nonzero(weights * (total >= ENOUGH)[:, None])
+            shares = weights[rows, corners] / total[rows]
+            parts.append((shares, block.start + rows, indices[rows, corners]))
+        if not parts:
+            return np.empty((self._runs.shape[0], 0))
+        shares, rows, points = map(np.concatenate, zip(*parts, strict=True))
+        columns, position = np.unique(points, return_inverse=True)
+        matrix = csr_array((shares, (rows, position)), shape=(len(X), len(columns)))
         values = matrix @ gather(self._runs, columns).T
-        values[missing] = np.nan
+        values[np.diff(matrix.indptr) == 0] = np.nan
         return values.T
+
+    def _why_not(self, x: Array, outside: bool) -> str:
+        """Say that one location, (1, d), has no value, and how far it is from any."""
+        where = "outside the domain, or in a hole" if outside else "among missing points"
+        unit = " degrees" if self.geometry == "sphere" else ""
+        to_point = distances(self.points[self.valid], x, self.geometry).min()
+        to_edge = self._locator.nearest_inside(x)[1][0]
+        edge = f", and the domain's edge {to_edge:.3g}" if to_edge < 0.95 * to_point else ""
+        return (
+            f" at {location(x[0])} lies {where}; the nearest point with values is "
+            f"{to_point:.3g}{unit} away{edge}"
+        )
 
 
 def frozen(values: np.ndarray) -> np.ndarray:
@@ -254,28 +288,3 @@ def require_ensemble(ensemble: Any, name: str) -> Ensemble:
             f"{name} must be an Ensemble(points, members), not {type(ensemble).__name__}"
         )
     return ensemble
-
-
-def _as_cells(cells: ArrayLike, points: Array) -> Indices:
-    table = as_floats(cells, "cells")
-    n, d = points.shape
-    if table.ndim != 2 or not 2 <= table.shape[1] <= d + 1 or not len(table):
-        raise ValueError(
-            f"cells has shape {table.shape}; expected (n_cells, {d + 1}), the corners of segments, "
-            "triangles or tetrahedra. Split other cells into those"
-        )
-    if not ((table == np.floor(table)) & (table >= 0) & (table < n)).all():
-        raise ValueError(
-            f"cells must hold whole indices from 0 to {n - 1}, but runs from {table.min():g} to "
-            f"{table.max():g}"
-        )
-    return table.astype(np.intp)
-
-
-def _as_ids(ids: ArrayLike, n_members: int) -> np.ndarray:
-    names = np.array(ids)
-    if names.shape != (n_members,):
-        raise ValueError(f"ids has shape {names.shape}; expected ({n_members},), one a member")
-    if repeated := [name for name, count in Counter(names.tolist()).items() if count > 1]:
-        raise ValueError(f"ids must be distinct, but {listing(repeated)} occurs more than once")
-    return names
