@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 from phik_lib._checks import Array, as_nonnegative, as_points, listing, location
 from phik_lib.space.geometry import check_geometry, check_points, distances, embed, extents
 from phik_lib.space.interpolation import ENOUGH, Domain, OutsideError
+from phik_lib.space.volumes import Volumes
 
 from ._arguments import as_cells, as_edges, as_ids
 from .storage import as_runs, gather, read, slices
@@ -48,6 +49,8 @@ class Ensemble:
     edges : (d, 2) array, optional
         For values at the centers of a grid's cells: where the cells begin and end along each
         coordinate, or NaN. An axis at half steps, such as 0.5, 1.5, 2.5, needs none.
+    volumes : phik_lib.space.volumes.Volumes, optional
+        For values at the centers of a mesh's cells: those cells. The file readers give them.
 
     Examples
     --------
@@ -60,6 +63,7 @@ class Ensemble:
     """
 
     edges: Array | None = None
+    volumes: Volumes | None = None
 
     def __init__(
         self,
@@ -71,6 +75,7 @@ class Ensemble:
         member_weights: ArrayLike | None = None,
         geometry: str = "euclidean",
         edges: ArrayLike | None = None,
+        volumes: Volumes | None = None,
     ) -> None:
         self.geometry = check_geometry(geometry)
         self.points = frozen(as_points(points, "points"))
@@ -86,6 +91,7 @@ class Ensemble:
         self.n_members: int = self.count_members()
         self.cells = None if cells is None else as_cells(cells, self.points)
         self.edges = None if edges is None else as_edges(edges, self.points)
+        self.volumes = volumes
         self.ids = None if ids is None else as_ids(ids, self.n_members)
         self.member_weights: Array | None = None
         self._weights = np.full(self.n_members, 1 / self.n_members)
@@ -150,7 +156,7 @@ class Ensemble:
     @property
     def domain(self) -> dict[str, Any]:
         """The keywords that give another ensemble on these points the same domain."""
-        return {"cells": self.cells, "edges": self.edges, "geometry": self.geometry}
+        return {name: getattr(self, name) for name in ("cells", "edges", "volumes", "geometry")}
 
     @property
     def runs(self) -> Any:

@@ -24,10 +24,9 @@ class LiftedEnsemble(Ensemble):
         super().__init__(
             high.points,
             high.runs,
-            cells=high.cells,
             ids=low.ids,
             member_weights=low.member_weights,
-            geometry=high.geometry,
+            **high.domain,
         )
         self._mean_row = super().mean_from(coefficients)
         self._factor = np.linalg.qr(super().anomalies_from(coefficients), mode="r")

@@ -16,6 +16,7 @@ from .geometry import TOLERANCE, distances, east_of, embed, on_sphere
 from .grid import GridLocator, as_grid
 from .mesh import MeshLocator
 from .triangulation import polar_cap, triangulate
+from .volumes import VolumeLocator, Volumes
 
 __all__ = ["TOLERANCE", "Domain", "GridLocator", "MeshLocator", "OutsideError", "locator"]
 
@@ -62,15 +63,21 @@ class Domain:
         valid: np.ndarray,
         *,
         cells: Indices | None = None,
+        volumes: Volumes | None = None,
         edges: Array | None = None,
         geometry: str = "euclidean",
     ) -> None:
         self.points, self.valid, self.geometry = points, valid, geometry
-        self.cells, self.edges = cells, edges
+        self.cells, self.volumes, self.edges = cells, volumes, edges
 
     @cached_property
     def _between_points(self) -> Locator:
         return locator(self.points, self.cells, self.geometry, self.edges)
+
+    @cached_property
+    def _in_volumes(self) -> Locator:
+        assert self.volumes is not None
+        return VolumeLocator(self.points, self.volumes, self.geometry, self.valid)
 
     @cached_property
     def _caps(self) -> list[Locator]:
@@ -80,8 +87,11 @@ class Domain:
 
     def _locators(self) -> Iterator[Locator]:
         """Each takes the locations that the earlier ones miss, and is built only for those."""
-        yield self._between_points
-        if self.geometry == "sphere":
+        if self.cells is not None or self.volumes is None:
+            yield self._between_points
+        if self.volumes is not None:
+            yield self._in_volumes
+        elif self.geometry == "sphere":
             yield from self._caps
 
     def weights(self, X: Array) -> tuple[Indices, Array]:
@@ -129,6 +139,9 @@ class Domain:
     def _to_the_coast(self, start: Array, X: Array) -> Array:
         """Go from locations among valid points towards X, by bisection, while there is a value."""
         good = start.copy()
+        for row in np.flatnonzero(~self.has_value(good)):  # It slipped off a corner.
+            points = self.points[self.valid]
+            good[row] = points[distances(points, X[[row]], self.geometry).argmin()]
         bad = self._nearest(X, None)
         for _ in range(20):
             middle = (embed(good, self.geometry) + embed(bad, self.geometry)) / 2

@@ -7,8 +7,8 @@ from scipy.sparse import csr_array
 
 from phik_lib._checks import Array, Indices
 
-from .geometry import embed
-from .interpolation import MeshLocator
+from .geometry import east_of, embed
+from .mesh import MeshLocator, nearest_in
 
 _BLOCK = 4096
 # Neighbors that spread less than this share of a cell along a direction show no slope along it.
@@ -32,8 +32,11 @@ class VolumeLocator:
     the value hardly jumps from one cell to the next.
     """
 
-    def __init__(self, points: Array, volumes: Volumes, geometry: str) -> None:
-        self.geometry = geometry
+    def __init__(
+        self, points: Array, volumes: Volumes, geometry: str, valid: np.ndarray | None = None
+    ) -> None:
+        self.geometry, self.owners = geometry, volumes.owners
+        self.valid = np.ones(len(points), dtype=bool) if valid is None else valid
         self.mesh = MeshLocator(volumes.nodes, volumes.simplices, geometry)
         self.centers = embed(points, geometry)
         self.nodes = embed(volumes.nodes, geometry)
@@ -59,12 +62,24 @@ class VolumeLocator:
         weights[np.isnan(shares).any(axis=1)] = np.nan
         return indices, weights
 
+    def nearest(self, X: Array, valid: np.ndarray | None = None) -> Array:
+        """The nearest location in the cells, or in the `valid` ones."""
+        if valid is None:
+            return self.mesh.nearest(X)
+        cells = self.mesh.cells[valid[self.owners]]
+        border = nearest_in(self.mesh.points, cells, self.geometry, X)
+        ahead = border - X
+        if self.geometry == "sphere":
+            ahead[:, 1] = east_of(-180, ahead[:, 1])
+        return border + 1e-4 * ahead  # The border itself belongs to the missing cell too.
+
     def _weights(self, X: Array, corners: Indices) -> tuple[Indices, Array]:
         shared = sum(self.cells_at[column].astype(np.int8) for column in corners.T)
         home = shared.argmax(axis=1)  # type: ignore[attr-defined]
         nodes, is_node = _padded(self.nodes_of[home])
         neighbors, is_neighbor = _padded(self.nodes_of[home] @ self.cells_at)
         is_neighbor &= neighbors != home[:, None]
+        is_neighbor &= self.valid[neighbors] & self.valid[home, None]
         center = self.centers[home][:, None]
 
         # Measure in units of the cell itself, which may be a thousand times longer than thick.

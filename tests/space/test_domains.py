@@ -12,6 +12,7 @@ from phik_lib.space.cells import grid_cells, simplices
 from phik_lib.space.geometry import cut_circle, east_of, embed
 from phik_lib.space.mesh import MeshLocator
 from phik_lib.space.seams import grid_simplices
+from phik_lib.space.volumes import Volumes
 
 
 def grid(*axes):
@@ -91,7 +92,7 @@ def test_a_band_around_the_globe_leaves_the_poles_outside(kind):
     ensemble = own_position(points[int(kind == "scattered") :], "sphere", cells=cells)
     refuses(ensemble, [90, 0], "outside.* 9.99 degrees away")
     refuses(ensemble, [-83, 11])
-    assert_allclose(ensemble.nearest_inside([[86, 20]])[0], [[80, 20]], atol=0.2)
+    assert_allclose(ensemble.nearest_inside([[86, 22.5]])[0], [[80, 22.5]], atol=0.02)
 
 
 def test_the_fold_of_a_tripolar_grid_is_closed():
@@ -191,6 +192,26 @@ def test_cell_edges_in_any_turn_of_the_circle(longitudes, edges, last):
     ensemble = own_position(grid([0.0, 10], longitudes), "sphere", edges=[[-5, 15], edges])
     assert_allclose(ensemble.at([[14, last - 0.1]]), ensemble.at([[10, last - 5]]))
     refuses(ensemble, [5, last + 0.5])
+
+
+@pytest.mark.parametrize("with_cells", [False, True])
+def test_cell_data_reaches_its_walls_but_not_into_a_masked_cell(with_cells):
+    triangles = simplices(*grid_cells((5, 5)))
+    nodes, centers = grid(*[np.arange(5.0)] * 2), grid(*[np.arange(0.5, 4)] * 2)
+    values = np.where(np.arange(16) == 15, np.nan, centers @ [1, 10])
+    ensemble = Ensemble(
+        centers,
+        [values],
+        cells=simplices(*grid_cells((4, 4))) if with_cells else None,
+        volumes=Volumes(nodes, triangles, np.arange(16).repeat(2)),
+    )
+    X = np.array([[0, 0], [1.2, 0.7], [4, 2.9], [2.9, 3.8]])
+    assert_allclose(ensemble.at(X)[0], X @ [1, 10], atol=1e-9)
+    refuses(ensemble, [3.9, 3.8], "missing")
+    refuses(ensemble, [-0.2, 1], "edge 0.2")
+    inside, distances = ensemble.nearest_inside([[-1, 1], [3.9, 3.8], [9, 3.6]])
+    assert_allclose(distances[:2], [1, 0.8], atol=0.07)
+    assert np.isfinite(ensemble.at(inside)).all()
 
 
 @pytest.mark.parametrize("curved", [False, True])
