@@ -82,7 +82,7 @@ def test_a_pickle_inside_npz_is_refused_and_not_run(tmp_path):
 @pytest.mark.parametrize(
     ("arrays", "message"),
     [
-        ({"x": POINTS, "members": MEMBERS}, "'points' and 'members', but has x, members"),
+        ({"a": POINTS, "b": POINTS, "members": MEMBERS}, r"no one array of points among a \(5, 2"),
         ({"points": POINTS, "members": MEMBERS.T}, r"\(M, 5\).*not \(5, 3\)"),
         ({"points": POINTS.T, "members": MEMBERS}, r"not \(2, 5\)"),
         ({"points": POINTS, "u": MEMBERS, "v": MEMBERS}, "--variable: u, v"),

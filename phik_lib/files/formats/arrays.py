@@ -1,115 +1,205 @@
-"""Read ``points``, ``members`` and ``cells`` from NumPy and MATLAB files."""
+"""Tell the points, the cells and the runs among named arrays, whatever their names."""
 
-import struct
-import zipfile
-from pathlib import Path
+import itertools
+import math
+import warnings
 from typing import Any
 
-import netCDF4
 import numpy as np
-import scipy.io
 import xarray as xr
 from numpy.typing import NDArray
 
 from phik_lib._checks import listing
-from phik_lib.files import _blocks
-from phik_lib.files._names import choose_variable
+from phik_lib._spelling import option
+from phik_lib.files._names import choose_variable, key, role
 
-from .meshes import on_points
+from .points import on_points
+from .request import Request
 
+Arrays = dict[str, NDArray[Any]]
 
-def load_npz(path: Path) -> dict[str, NDArray[Any]]:
-    """Read an archive's arrays; a large one that is not compressed is mapped, not loaded."""
-    arrays: dict[str, NDArray[Any]] = {}
-    with zipfile.ZipFile(path) as archive:
-        for entry in archive.infolist():
-            name = entry.filename.removesuffix(".npy")
-            with archive.open(entry) as file:
-                if np.lib.format.read_magic(file) == (1, 0):
-                    shape, fortran, dtype = np.lib.format.read_array_header_1_0(file)
-                else:
-                    shape, fortran, dtype = np.lib.format.read_array_header_2_0(file)
-                if dtype.hasobject:
-                    raise NotImplementedError(
-                        f"{name!r} is a pickle, which could run code and is never loaded; "
-                        "save it as an array of numbers or of str"
-                    )
-                stored = entry.compress_type == zipfile.ZIP_STORED
-                if stored and entry.file_size > _blocks.IN_MEMORY_BYTES:
-                    offset = _data_offset(path, entry) + file.tell()
-                    order: Any = "F" if fortran else "C"
-                    arrays[name] = np.memmap(path, dtype, "r", offset, shape, order)
-                else:
-                    file.seek(0)
-                    arrays[name] = np.lib.format.read_array(file, allow_pickle=False)
-    return arrays
+_POINTS = {"points", "pts", "coords", "coordinates", "nodes", "vertices", "xy", "xyz", "positions"}
+_CELLS = {"cells", "elements", "elems", "connectivity", "conn", "faces", "t", "tri", "tris"}
+_CELLS |= {"triangles", "simplices", "quads", "tets", "tetrahedra"}
 
 
-def _data_offset(path: Path, entry: zipfile.ZipInfo) -> int:
-    """Skip an entry's local header: 30 bytes that end in the lengths of two more fields."""
-    with path.open("rb") as file:
-        file.seek(entry.header_offset + 26)
-        return entry.header_offset + 30 + sum(struct.unpack("<HH", file.read(4)))
-
-
-def load_mat(path: Path) -> dict[str, NDArray[Any]]:
-    """Read a MATLAB file's arrays, with cells counted from zero."""
-    if scipy.io.matlab.matfile_version(path)[0] == 2:
-        arrays = _load_mat_73(path)
-    else:
-        arrays = scipy.io.loadmat(path)
-    arrays = {name: a for name, a in arrays.items() if isinstance(a, np.ndarray)}
-    for name, array in arrays.items():
-        if array.dtype == object and name in ("ids", "coordinates"):
-            arrays[name] = np.array([cell.item() for cell in array.ravel()])
-    if "cells" in arrays and arrays["cells"].size and arrays["cells"].min() > 0:
-        arrays["cells"] = arrays["cells"] - 1  # MATLAB counts from one
-    return arrays
-
-
-def _load_mat_73(path: Path) -> dict[str, NDArray[Any]]:
-    """Read the numeric arrays of a version 7.3 file, which is HDF5 with the axes reversed."""
-    with netCDF4.Dataset(path) as file:
-        file.set_auto_mask(False)
-        if "#refs#" in file.groups:
-            raise NotImplementedError("cell arrays in a -v7.3 file are not read; save with -v7")
-        arrays = {}
-        for name, variable in file.variables.items():
-            arrays[name] = variable[:].T
-            if getattr(variable, "MATLAB_class", "") == "char":
-                arrays[name] = np.array(["".join(map(chr, row)) for row in arrays[name]])
-        return arrays
-
-
-def from_arrays(arrays: dict[str, NDArray[Any]], variable: str | None) -> xr.Dataset:
-    """Label the arrays of one file."""
-    if "points" not in arrays:
-        raise ValueError(f"needs the arrays 'points' and 'members', but has {listing(arrays)}")
-    points = arrays.pop("points")
-    if points.ndim == 1 or (points.ndim == 2 and len(points) == 1):
-        points = points.reshape(-1, 1)
-    if points.ndim != 2 or not 1 <= points.shape[1] <= 3 or points.dtype.kind not in "iuf":
-        raise ValueError(f"points must be numbers of shape (n, d), d <= 3, not {points.shape}")
-    n, d = points.shape
-    names = [str(name).strip() for name in np.ravel(arrays.pop("coordinates", list("xyz"[:d])))]
-    if len(set(names)) != d or len(names) != d:
-        raise ValueError(f"points has {d} columns, but coordinates names {listing(names)}")
-    dataset = on_points(points, names, arrays.pop("cells", None))
+def from_arrays(arrays: Arrays, request: Request, frame: xr.Dataset | None = None) -> xr.Dataset:
+    """Label the arrays of one file. ``frame`` has the points, if they come from elsewhere."""
+    arrays = dict(arrays)
+    has_our_names = {"points", "members"} <= set(arrays)
     units = {"units": "".join(map(str, arrays.pop("units").ravel()))} if "units" in arrays else {}
     each_member = {k: arrays.pop(k).ravel() for k in ("ids", "member_weights") if k in arrays}
+    if frame is None:
+        frame = take_frame(arrays, request, strict=has_our_names)
 
-    fields = [name for name, array in arrays.items() if name == "members" or n in array.shape]
-    name = choose_variable(fields, variable or ("members" if "members" in fields else None))
-    members = arrays[name]
-    if members.shape in ((n,), (n, 1)):
-        members = members.reshape(1, n)
-    if members.ndim != 2 or members.shape[1] != n:
+    ways = {name: _ways(array, frame) for name, array in arrays.items() if _is_real(array)}
+    fields = [name for name in ways if ways[name]]
+    asked = request.variable or ("members" if "members" in ways else None)
+    if (asked in ways and asked not in fields) or (ways and not fields):
+        shapes = {name: arrays[name] for name in ways if asked in (name, None)}
+        size = " x ".join(str(frame.sizes[dim]) for dim in _dims(frame))
+        raise ValueError(f"no array has a value for each of the {size} points: {_shapes(shapes)}")
+    name = choose_variable(fields, asked)
+    field, *others = ways[name]
+    if has_our_names and name == "members" and field.dims == ("point", "member"):
         raise ValueError(
-            f"{name} must have shape (M, {n}), with a row for each run, not {members.shape}"
+            f"members must have shape (M, {len(field)}), with a row for each run, not {field.shape}"
         )
-    dataset[name] = (("member", "point"), members, units)
+    if others and not has_our_names and name != "members":
+        warnings.warn(
+            f"{name} has the shape {arrays[name].shape}, and is read as "
+            f"({', '.join(map(str, field.dims))}); transpose it if that is wrong",
+            stacklevel=2,
+        )
+    dataset = frame.assign({name: (field.dims, field.data, units)}).assign_attrs(fields=fields)
     for what, values in each_member.items():
-        if len(values) != len(members):
-            raise ValueError(f"there are {len(members)} members, but {len(values)} {what}")
-        dataset.coords["member" if what == "ids" else what] = ("member", values)
+        if len(values) != (count := field.sizes.get("member", 1)):
+            raise ValueError(f"there are {count} members, but {len(values)} {what}")
+        label = "member" if what == "ids" else what
+        dataset.coords[label] = ("member", values) if "member" in field.dims else values[0]
     return dataset
+
+
+def _is_real(array: NDArray[Any]) -> bool:
+    return array.dtype.kind in "iuf" and array.size > 1
+
+
+def _shapes(arrays: Arrays) -> str:
+    return listing((f"{name} {array.shape}" for name, array in arrays.items()), 30)
+
+
+def _short(name: str) -> str:
+    return name.rpartition(".")[2]
+
+
+def take_frame(arrays: Arrays, request: Request, strict: bool = False) -> xr.Dataset:
+    """Remove the points and cells from the arrays, and return them as a dataset.
+
+    ``strict`` insists on a row for each point.
+    """
+    labels = None
+    if "coordinates" in arrays and arrays["coordinates"].dtype.kind not in "iuf":
+        labels = [str(name).strip() for name in np.ravel(arrays.pop("coordinates"))]
+    real = {name: a for name, a in arrays.items() if _is_real(a) and name != request.variable}
+    named = [name for name in real if key(_short(name)) in _POINTS]
+    axes = {role(_short(name)): name for name in reversed(real)}
+    roles = ("latitude", "longitude") if "latitude" in axes else ("x", "y", "z")
+    columns = [axes[found] for found in roles if found in axes]
+    if request.points is not None:
+        named = [str(request.points)]
+        if named[0] not in real:
+            raise ValueError(f"{named[0]} is no file, and no array among {_shapes(real)}")
+    elif request.coordinates and set(request.coordinates) <= set(real):
+        named, columns = [], list(request.coordinates)
+    elif "points" in named:
+        named = ["points"]
+    elif not named and len(columns) == 1 and np.squeeze(real[columns[0]]).ndim == 2:
+        named, columns = [name for name in columns if min(real[name].shape) <= 3], []
+    if not named and not columns:
+        named = [name for name, array in real.items() if _could_be_points(array, real)]
+
+    if len(named) == 1:
+        points = _as_points(arrays.pop(named[0]), named[0], strict)
+        names = labels or _default_names(points.shape[1], request)
+    elif columns and not named:
+        values = [np.squeeze(arrays.pop(name)) for name in columns]
+        names = [_short(name) for name in columns]
+        if _are_axes(values, arrays):
+            return xr.Dataset(coords=dict(zip(names, values, strict=True)))
+        if len({column.shape for column in values}) > 1:
+            raise ValueError(f"the coordinates differ in shape: {_shapes(real)}")
+        points = np.column_stack([column.ravel() for column in values])
+        if values[0].ndim > 1:
+            dims = "ijk"[: values[0].ndim]
+            coords = {name: (tuple(dims), v) for name, v in zip(names, values, strict=True)}
+            return xr.Dataset(coords=coords, attrs={"location_coordinates": names})
+    else:
+        among = f" among {_shapes(real)}" if len(real) > 1 else ""
+        raise ValueError(
+            f"there is no one array of points{among}; give a file of points or the name of an "
+            f"array, as in {option('points', (named or ['points.npy'])[0])}"
+        )
+    if len(set(names)) != len(names) or len(names) != points.shape[1]:
+        raise ValueError(
+            f"points has {points.shape[1]} columns, but coordinates names {listing(names)}"
+        )
+    return on_points(points, names, _take_cells(arrays, *points.shape, request))
+
+
+def _default_names(d: int, request: Request) -> list[str]:
+    """The caller's coordinates name the columns, unless they only choose among x, y and z."""
+    given = list(request.coordinates or [])
+    return given if len(given) == d and not set(given) <= set("xyz"[:d]) else list("xyz"[:d])
+
+
+def _could_be_points(array: NDArray[Any], arrays: Arrays) -> bool:
+    if array.ndim != 2 or not 2 <= min(array.shape) <= 3 < max(array.shape):
+        return False
+    others = [other for other in arrays.values() if other is not array]
+    return not others or any(max(array.shape) in other.shape for other in others)
+
+
+def _as_points(points: NDArray[Any], name: str, strict: bool) -> NDArray[Any]:
+    if points.ndim == 1 or (points.ndim == 2 and len(points) == 1):
+        points = points.reshape(-1, 1)
+    if points.ndim == 2 and len(points) <= 3 < points.shape[1] and not strict:
+        points = points.T
+    if points.ndim != 2 or not 1 <= points.shape[1] <= 3:
+        raise ValueError(f"{name} must be numbers of shape (n, d), d <= 3, not {points.shape}")
+    return np.array(points)
+
+
+def _are_axes(columns: list[NDArray[Any]], arrays: Arrays) -> bool:
+    """Say whether vectors span a grid, rather than give each point's coordinates."""
+    if len(columns) < 2 or any(c.ndim != 1 or len(np.unique(c)) < len(c) for c in columns):
+        return False
+    if len({len(column) for column in columns}) > 1:
+        return True
+    return any(a.shape.count(len(columns[0])) >= len(columns) for a in arrays.values())
+
+
+def _take_cells(arrays: Arrays, n: int, d: int, request: Request) -> NDArray[Any] | None:
+    """Under another name than ``cells``, a table of nodes must number them all, from 0 or 1."""
+    if "cells" in arrays:
+        return arrays.pop("cells")
+    for name, array in arrays.items():
+        is_table = array.ndim == 2 and _is_real(array) and name != request.variable
+        if is_table and key(_short(name)) in _CELLS:
+            cells = array if array.shape[1] <= 8 else array.T
+            fits = cells.shape[1] in (d + 1, 2**d, max(d, 3)) and not (cells % 1).any()
+            if fits and (cells.min(), cells.max()) in ((0, n - 1), (1, n)):
+                del arrays[name]
+                return cells - cells.min()
+    return None
+
+
+def _dims(frame: xr.Dataset) -> list[Any]:
+    return list(dict.fromkeys(dim for values in frame.coords.values() for dim in values.dims))
+
+
+def _ways(array: NDArray[Any], frame: xr.Dataset) -> list[xr.Variable]:
+    """List the ways to lay an array over the points, the most usual first."""
+    dims = _dims(frame)
+    orders = [dims]
+    if len(dims) > 1 and set(dims) <= set(frame.coords):  # Axes: as `meshgrid` has them, or any.
+        usual = dims if role(dims[0]) == "latitude" else dims[::-1]
+        orders = [list(order) for order in itertools.permutations(usual)]
+    array = np.squeeze(array)
+    ways = []
+    for order in orders:
+        shape = tuple(frame.sizes[dim] for dim in order)
+        spare = array.ndim - len(shape)
+        before = ["member", "time_step"][:spare]
+        if 0 <= spare <= 2 and array.shape[spare:] == shape:
+            ways.append(xr.Variable([*before, *order], array))
+        if 0 < spare <= 2 and array.shape[:-spare] == shape:
+            ways.append(xr.Variable([*order, *before[::-1]], array))
+        if spare == 2 and array.shape[1:-1] == shape:
+            last = "component" if array.shape[-1] <= 3 else "time_step"
+            ways.append(xr.Variable(["member", *order, last], array))
+    if not ways and dims == ["point"] and array.ndim > 1:  # Snapshots kept in the shape of a grid.
+        for start in (0, 1):
+            if math.prod(array.shape[start:]) == frame.sizes["point"]:
+                flat = array.reshape(*array.shape[:start], -1)
+                ways.append(xr.Variable(["member", "point"][1 - start :], flat))
+    return ways

@@ -1,61 +1,97 @@
-"""Read fields on meshes and scattered points."""
+"""Read a mesh file through meshio where that reads it whole, and else through VTK."""
 
 import contextlib
 import io
+import mmap
+import re
+import warnings
+from itertools import islice
 from pathlib import Path
-from typing import Any
 
 import meshio
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
+from meshio._vtk_common import meshio_to_vtk_type
 
-from phik_lib.files._names import choose_variable
-from phik_lib.space.cells import simplices
+from phik_lib._extras import missing_extra
+
+from .mesh import TYPES, Mesh
+from .request import Request
+from .steps import from_steps
+from .vtk import open_vtk
+
+SUFFIXES = tuple(meshio.extension_to_filetypes)
+_ALSO_VTK = (".vtu", ".vtk", ".xdmf", ".xmf", ".cgns", ".dat", ".tec")
+# What meshio passes over in silence, as a pattern, how often it may occur, and its meaning.
+_ZONES = (rb"(?im)^\s*zone\b", 1, "several zones")
+_BEYOND_MESHIO = {
+    ".vtu": [(rb"<Piece\s", 1, "several pieces"), (rb"\sTimeValues=", 0, "time steps")],
+    ".dat": [_ZONES],
+    ".tec": [_ZONES],
+}
 
 
-def load_mesh(path: Path) -> meshio.Mesh:
-    """Call meshio, which on a bad file would print its complaints and end the process."""
+def open_mesh(path: Path, request: Request) -> xr.Dataset:
+    """Open a file in one of meshio's formats."""
+    try:
+        mesh = _read(path)
+    except MemoryError:
+        raise
+    except Exception as error:
+        reason = str(error) or type(error).__name__
+        if not isinstance(error, NotImplementedError):
+            reason = (
+                f"meshio fails on it ({reason}); it may be cut short, or hold what meshio lacks"
+            )
+        if path.suffix.lower() not in _ALSO_VTK:
+            raise ValueError(reason) from None
+        try:
+            return open_vtk(path, request)
+        except ModuleNotFoundError:
+            raise ValueError(f"{reason}; {missing_extra('pyvista')}") from None
+    return from_steps(path, lambda _: [mesh], [], request)
+
+
+def _read(path: Path) -> Mesh:
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        for pattern, allowed, what in _BEYOND_MESHIO.get(path.suffix.lower(), []):
+            if sum(1 for _ in islice(re.finditer(pattern, content), allowed + 1)) > allowed:
+                raise NotImplementedError(f"it has {what}")
+    # meshio prints its notices, and on a bad file it ends the process.
     with contextlib.redirect_stdout(io.StringIO()) as said, contextlib.redirect_stderr(said):
         try:
-            return meshio.read(path)
+            mesh = meshio.read(path)
         except SystemExit:
-            raise OSError("meshio cannot parse it") from None
+            raise OSError(
+                " ".join(said.getvalue().split("Error:")[0].split()) or "no mesh"
+            ) from None
+    notice = " ".join(re.sub(r"\x1b\[[\d;]*m|Warning:", "", said.getvalue()).split())
+    if "cannot handle" in notice:
+        raise NotImplementedError("it has kinds of cell that meshio leaves out")
+    converted = _converted(mesh, in_vtk_order=path.suffix.lower() in (".vtu", ".vtk"))
+    if notice:
+        warnings.warn(f"meshio: {notice}", stacklevel=2)
+    return converted
 
 
-def from_mesh(mesh: meshio.Mesh, variable: str | None) -> xr.Dataset:
-    """Put values at nodes on the mesh, and values in cells at the cells' centers."""
-    fields = [n for n in mesh.point_data | mesh.cell_data if not n.startswith(("gmsh:", "medit:"))]
-    name = choose_variable(fields, variable)
-    top = max((block.dim for block in mesh.cells), default=0)
-    blocks = {i: block for i, block in enumerate(mesh.cells) if block.dim == top > 0}
-    points, cells = mesh.points, None
-    if name in mesh.point_data:
-        values = mesh.point_data[name]
-        if blocks:
-            cells = np.concatenate([simplices(b.type, b.data) for b in blocks.values()])
-    else:
-        values = np.concatenate([mesh.cell_data[name][i] for i in blocks])
-        points = np.concatenate([points[block.data].mean(axis=1) for block in blocks.values()])
-    dataset = on_points(points, list("xyz"[: points.shape[1]]), cells)
-    values = values.reshape(len(values), -1)
-    dataset[name] = (
-        ("point", values[:, 0]) if values.shape[1] == 1 else (("point", "component"), values)
-    )
-    return dataset
-
-
-def on_points(points: NDArray[Any], names: list[str], cells: NDArray[Any] | None) -> xr.Dataset:
-    """Start a dataset. A flat mesh saved with three coordinates keeps the two that vary."""
-    varies = np.ptp(points, axis=0) != 0
-    dataset = xr.Dataset(attrs={"location_coordinates": np.array(names)[varies].tolist()})
-    for name, column, kept in zip(names, points.T, varies, strict=True):
-        dataset.coords[name] = ("point", column) if kept else column[0]
-    if cells is not None and cells.size:
-        if cells.ndim != 2 or cells.dtype.kind not in "iuf" or (cells % 1 != 0).any():
-            raise ValueError("cells must be whole numbers, with the nodes of a cell in each row")
-        cells = cells.astype(np.intp)
-        if cells.shape[1] == 8 or (cells.shape[1] == 4 and varies.sum() == 2):
-            cells = simplices("quad" if varies.sum() == 2 else "hexahedron", cells)
-        dataset["cells"] = (("cell", "corner"), cells)
-    return dataset
+def _converted(mesh: meshio.Mesh, in_vtk_order: bool) -> Mesh:
+    blocks = []
+    for block in mesh.cells:
+        shape = block.type.rstrip("0123456789")
+        if shape == "polyhedron":  # meshio sorts them by size, and drops other cells beside them.
+            raise NotImplementedError("it has polyhedra")
+        if in_vtk_order and block.type in meshio_to_vtk_type:
+            number = meshio_to_vtk_type[block.type]
+        elif shape in TYPES:
+            number = TYPES[shape][0]
+        else:
+            raise NotImplementedError(f"cells of type {block.type!r} are not supported")
+        # meshio turns a wedge of six nodes inside out.
+        order = [0, 2, 1, 3, 5, 4] if block.type == "wedge" else slice(None)
+        blocks.append((number, block.data[:, order]))
+    cell_data = {
+        name: np.concatenate(parts)
+        for name, parts in mesh.cell_data.items()
+        if parts and all(part is not None for part in parts)
+    }
+    return Mesh.from_blocks(mesh.points, blocks, point_data=mesh.point_data, cell_data=cell_data)
