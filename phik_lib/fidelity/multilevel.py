@@ -7,7 +7,7 @@ from phik_lib._checks import Array
 from phik_lib.ensemble.ensemble import Ensemble, frozen, require_ensemble
 from phik_lib.ensemble.storage import read
 
-from .selection import rows_of
+from .selection import names_its_runs, rows_of
 
 
 class TwoLevelEnsemble(Ensemble):
@@ -72,13 +72,12 @@ class TwoLevelEnsemble(Ensemble):
         departures = np.sqrt(len(anomalies)) * helmert(len(coarse)).T @ left @ right @ factor
         members = np.full((len(coarse), len(valid)), np.nan)
         members[:, valid] = coarse.mean(axis=0) + (fine - coarse[pairs]).mean(axis=0) + departures
-        super().__init__(
-            high.points, members, cells=high.cells, ids=low.ids, geometry=high.geometry
-        )
+        super().__init__(high.points, members, ids=low.ids, **high.domain)
 
 
 def _check(low: Ensemble, high: Ensemble) -> None:
-    if high.ids is None:
+    is_complete = high.ids is not None and high.n_members == low.n_members
+    if not (names_its_runs(high) or is_complete):
         raise ValueError("high needs ids, to say which members its runs repeat")
     if high.n_members < 2:
         raise ValueError("high holds 1 fine run; a covariance needs at least 2")

@@ -111,8 +111,9 @@ class Selection:
         """Apply the coarse coefficients to the fine runs (equations 2.28 and 2.29).
 
         The runs in ``high`` are matched by id where both ensembles have ids. Otherwise they must
-        be in the order of ``indices``. The result has M members on the fine points. It stays
-        factored: its members are formed only if you ask for them.
+        be in the order of ``indices``; so too if they come from a file that names no runs. The
+        result has M members on the fine points. It stays factored: its members are formed only if
+        you ask for them.
         """
         coefficients = np.empty_like(self.coefficients)
         coefficients[:, self._match(high)] = self.coefficients
@@ -130,7 +131,7 @@ class Selection:
         if spare is None:
             order = np.argsort(self._match(high))
             return measure(lifted, high, leave_one_run_out(self._projections[order]), high)
-        if require_ensemble(spare, "spare").ids is None:
+        if not names_its_runs(require_ensemble(spare, "spare")):
             raise ValueError("spare needs ids, to say which members its runs repeat")
         if not np.array_equal(spare.points, high.points):
             raise ValueError("spare and high must be on the same points")
@@ -147,12 +148,17 @@ class Selection:
             raise ValueError(
                 f"high holds {high.n_members} fine runs, but {len(self.indices)} were selected"
             )
-        if self.ids is None or high.ids is None:
+        if self.ids is None or not names_its_runs(high):
             return np.arange(len(self.indices))
         return rows_of(self.ids, high.ids, "the fine ensemble")
 
 
-def rows_of(wanted: Any, among: np.ndarray, where: str) -> Indices:
+def names_its_runs(ensemble: Ensemble) -> bool:
+    """A reader numbers nameless runs from 0, which does not say which members they repeat."""
+    return ensemble.ids is not None and getattr(ensemble, "has_own_ids", True)
+
+
+def rows_of(wanted: Any, among: Any, where: str) -> Indices:
     rows = {name: row for row, name in enumerate(among.tolist())}
     if missing := [repr(name) for name in wanted.tolist() if name not in rows]:
         raise ValueError(

@@ -10,18 +10,27 @@ import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike, NDArray
 
+from ._nodata import NoData
+
 IN_MEMORY_BYTES = 64 * 2**20
 _SLAB_BYTES = 16 * 2**20
-# What NetCDF leaves in cells that were never written; xarray masks only a declared fill value.
-_UNWRITTEN = 9.969209968386869e36
+_PACKINGS = ("zlib", "zstd", "bzip2", "szip", "blosc", "compressors", "in_chunks")
 
 
-def members_of(variable: xr.Variable, member_dim: str | None) -> Any:
-    """Return the members as an (M, n) array if they are small, else as something read in blocks."""
-    lazy = LazyMembers(variable, member_dim)
+def members_of(
+    variable: xr.Variable,
+    member_dim: str | None,
+    rule: NoData | None = None,
+    hidden: NDArray[np.bool_] | None = None,
+) -> Any:
+    """Return the members as an (M, n) array if they are small, else as something read in blocks.
+
+    They are NaN where `rule` finds no data, and at the `hidden` points of the grid.
+    """
+    lazy = LazyMembers(variable, member_dim, rule, hidden)
     if variable.nbytes <= IN_MEMORY_BYTES:
         return np.asarray(lazy)
-    if any(variable.encoding.get(name) for name in ("zlib", "zstd", "bzip2", "szip", "blosc")):
+    if any(variable.encoding.get(name) for name in _PACKINGS):
         return lazy.unpacked()
     return lazy
 
@@ -43,8 +52,18 @@ class LazyMembers:
     """A variable with its dimensions in any order, seen as (M, n) and read on demand."""
 
     ndim = 2
+    _rule = NoData()
+    _hidden: NDArray[np.bool_] | None = None
 
-    def __init__(self, variable: xr.Variable, member_dim: str | None) -> None:
+    def __init__(
+        self,
+        variable: xr.Variable,
+        member_dim: str | None,
+        rule: NoData | None = None,
+        hidden: NDArray[np.bool_] | None = None,
+    ) -> None:
+        self._rule = rule or self._rule
+        self._hidden = hidden
         self._variable = variable
         self._dims = [member_dim, *(dim for dim in variable.dims if dim != member_dim)]
         n_members, *self._grid = (variable.sizes.get(dim, 1) for dim in self._dims)
@@ -108,13 +127,14 @@ class LazyMembers:
         ranges = {dim: at for dim, at in zip(self._dims, box, strict=True) if dim is not None}
         try:
             values = self._variable.isel(ranges).to_numpy()
-        except RuntimeError as error:
+        except MemoryError:
+            raise
+        except Exception as error:  # Each codec has its own way to fail.
             source = self._variable.encoding.get("source", "the ensemble")
-            raise OSError(f"{source} is damaged ({error})") from None
+            raise OSError(f"the values in {source} cannot be decoded ({error})") from None
         order = [self._variable.dims.index(dim) for dim in ranges]
-        values = values.astype(self.dtype, copy=False).transpose(order)
-        unwritten = values == _UNWRITTEN
-        return np.where(unwritten, np.nan, values) if unwritten.any() else values
+        values = self._rule.masked(values.astype(self.dtype, copy=False)).transpose(order)
+        return values if self._hidden is None else np.where(self._hidden[box[1:]], np.nan, values)
 
 
 def _boxes(grid: list[int], start: int, stop: int) -> Iterator[tuple[slice, ...]]:

@@ -1,26 +1,42 @@
 """Find the field, its members and its coordinates in an xarray dataset."""
 
-import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from phik_lib._checks import listing
-from phik_lib.files.formats.netcdf import from_ugrid
-
+from ._advice import Unclear, doubt
+from ._agreement import check_agreement
 from ._blocks import members_of
-from ._names import choose_variable, key, role
-from .layout import Axis, Layout
+from ._dimensions import TIMES, find_ids, find_member_dim, name_guesses
+from ._fields import find_field, name_rivals
+from ._frames import find_axes, frame_of, grid_mapping, shared_by_runs
+from ._names import declared_kind, kind
+from ._nodata import NoData, decoded, no_data
+from ._slicing import keep_one, rows_without, sizes_of, take
+from .formats.ugrid import from_ugrid
+from .layout import Layout
 
-_MEMBER_NAMES = {"member", "members", "memberid", "ensemble", "ensemblemember", "ens", "number"}
-_MEMBER_NAMES |= {"realization", "realisation", "run", "runs", "runid", "sample", "samples"}
-_VERTICAL_NAMES = {"depth", "height", "altitude", "level", "lev", "plev"}
-_LINKS = ("bounds", "climatology", "grid_mapping")
-_ROLE_SETS = (("latitude", "longitude"), ("grid_latitude", "grid_longitude"), ("x", "y", "z"))
+_KEPT_ATTRS = ("units", "long_name", "standard_name")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The keywords of `read_ensemble`, and whether valid ranges are to be applied."""
+
+    variable: str | None = None
+    member_dim: str | None = None
+    coordinates: Sequence[str] | None = None
+    isel: Mapping[str, Any] = field(default_factory=dict)
+    sel: Mapping[str, Any] = field(default_factory=dict)
+    missing: Sequence[float] = ()
+    drop_runs: Sequence[Any] = ()
+    points: str | Path | None = None
+    limits: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,221 +45,126 @@ class Runs:
 
     layout: Layout
     members: Any
-    ids: list[Any] | None
+    ids: list[Any]
+    has_own_ids: bool
     weights: NDArray[Any] | None = None
+    member_dim: str | None = None
+    is_limited: bool = False  # whether `Reading.limits` could make a difference
 
 
-def runs_in(
-    dataset: xr.Dataset,
-    variable: str | None = None,
-    member_dim: str | None = None,
-    coordinates: Sequence[str] | None = None,
-    isel: Mapping[str, Any] | None = None,
-) -> Runs:
-    """Interpret a dataset. A field with no dimension of members is a single run."""
-    coordinates = coordinates or dataset.attrs.get("location_coordinates")
-    if isinstance(coordinates, str):
-        coordinates = [coordinates]
-    dataset = _promote_coordinates(dataset, variable, coordinates or [])
-    name = choose_variable(_fields(dataset, variable), variable)
-    dataset = _take(from_ugrid(dataset, name), name, isel or {})
-    if member_dim is not None and member_dim not in (*dataset[name].dims, *dataset[name].coords):
-        raise ValueError(f"no dimension {member_dim!r}; the choices are {_sizes(dataset[name])}")
-    if member_dim in dataset[name].coords and dataset[member_dim].ndim == 1:
-        member_dim = str(dataset[member_dim].dims[0])
+def chosen_part(dataset: xr.Dataset, reading: Reading) -> tuple[xr.Dataset, str, list[str]]:
+    """Return the part that `isel` and `sel` keep, the field's name, and any coordinates given."""
+    given = reading.coordinates or dataset.attrs.get("location_coordinates", [])
+    coordinates = [given] if isinstance(given, str) else [str(name) for name in given]
+    dataset, name = find_field(decoded(dataset), reading.variable, coordinates)
+    return take(dataset, name, reading.isel, reading.sel), name, coordinates
+
+
+def runs_in(source: xr.Dataset, reading: Reading, alone: bool = True) -> Runs:
+    """Interpret a dataset. A field with no dimension of members is a single run.
+
+    A dataset that is not `alone` is one of several files, and must hold one run.
+    """
+    dataset, name, coordinates = chosen_part(source, reading)
+    dataset, of_mesh = from_ugrid(dataset, name, source.sizes)
+    given = _given_dim(dataset[name], reading.member_dim)
     dataset = dataset.squeeze([d for d, n in dataset[name].sizes.items() if n == 1])
-    field = dataset[name]
-    if field.size == 0:
-        raise ValueError(f"{name} is empty: {_sizes(field)}")
+    if dataset[name].size == 0:
+        raise ValueError(f"{name} is empty: {sizes_of(dataset[name])}")
 
-    member_dim = member_dim or _member_dim(field, coordinates or [])
-    ids = _ids(field, member_dim)
-    sizes = {str(dim): size for dim, size in field.sizes.items() if dim != member_dim}
-    frame = _frame(dataset, field, sizes)
-    axes = _axes(frame, sizes, coordinates)
-    attrs = {k: field.attrs[k] for k in ("units", "long_name", "standard_name") if k in field.attrs}
-    if (mapping := _linked(field, "grid_mapping")) in frame.variables:
+    located = [*coordinates, *of_mesh]
+    label = given if given in dataset[name].dims else None
+    member_dim = label or (
+        None if given and alone else find_member_dim(dataset[name], located, alone)
+    )
+    if member_dim and not alone:
+        advice, options = keep_one(dataset[name], member_dim)
+        raise Unclear(
+            f"holds {dataset.sizes[member_dim]} fields along {member_dim}, but each of several "
+            f"files must hold one run; keep one with {advice}",
+            **options,
+        )
+    own_ids = find_ids(dataset[name], member_dim or given)
+    ids = own_ids or list(range(dataset.sizes.get(member_dim, 1)))
+    if member_dim:
+        if reading.drop_runs:
+            rows = rows_without(ids, reading.drop_runs, dataset.variables.get(member_dim))
+            dataset, ids = dataset.isel({member_dim: rows}), [ids[row] for row in rows]
+        dataset = shared_by_runs(dataset, name, member_dim, located, ids)
+        _check_runs(dataset[name], member_dim, ids, reading.member_dim)
+
+    values = dataset[name]
+    layout = _layout(dataset, name, member_dim, coordinates, of_mesh)
+    offered = {
+        other: source.variables[other].compute()
+        for other in layout.flat_axes
+        if other in source.variables and source[other].size > 1 and source[other].ndim
+    }
+    layout = replace(layout, offered=offered)
+    if not given:
+        name_guesses(values, member_dim, coordinates)
+    if not reading.variable:
+        name_rivals(source, name, member_dim, [axis.name for axis in layout.axes])
+    rule = no_data(values.variable, reading.missing, reading.limits)
+    members = members_of(values.variable, member_dim, rule, _unlocated(layout, values, rule))
+    is_limited = rule != no_data(values.variable, reading.missing, limits=False)
+    has_weights = member_dim and "member_weights" in dataset
+    weights = dataset["member_weights"].to_numpy() if has_weights else None
+    return Runs(layout, members, ids, own_ids is not None, weights, member_dim, is_limited)
+
+
+def _given_dim(values: xr.DataArray, member_dim: str | None) -> str | None:
+    """Check `member_dim`, which may also name a coordinate along the runs."""
+    if member_dim is not None and member_dim not in (*values.dims, *values.coords):
+        raise ValueError(f"no dimension {member_dim!r}; the choices are {sizes_of(values)}")
+    if member_dim in values.coords and values[member_dim].ndim == 1:
+        return str(values[member_dim].dims[0])
+    return member_dim
+
+
+def _check_runs(values: xr.DataArray, member_dim: str, ids: list[Any], given: str | None) -> None:
+    """Members joined into one file keep their times and levels as coordinates along the runs."""
+    if kind(member_dim, values[member_dim]) in (*TIMES, "vertical"):
+        return
+    along = {
+        str(name): list(coordinate.variable.compute())
+        for name, coordinate in values.coords.items()
+        if coordinate.dims == (member_dim,)
+        and name != member_dim
+        and declared_kind(coordinate) in (*TIMES, "vertical")
+    }
+    check_agreement(along, ids, [f"run {name}" for name in ids], given)
+
+
+def _layout(
+    dataset: xr.Dataset,
+    name: str,
+    member_dim: str | None,
+    coordinates: list[str],
+    of_mesh: list[str],
+) -> Layout:
+    values = dataset[name]
+    sizes = {str(dim): size for dim, size in values.sizes.items() if dim != member_dim}
+    frame = frame_of(dataset, name, sizes)
+    axes = find_axes(frame, values, sizes, coordinates, of_mesh)
+    attrs = {key: values.attrs[key] for key in _KEPT_ATTRS if key in values.attrs}
+    if mapping := grid_mapping(values, frame):
         attrs["grid_mapping"] = mapping
-    layout = Layout(frame, sizes, axes, name, attrs)
-
-    if member_dim not in field.dims:
-        return Runs(layout, members_of(field.variable, None), ids)
-    weights = dataset["member_weights"].to_numpy() if "member_weights" in dataset else None
-    return Runs(layout, members_of(field.variable, member_dim), ids, weights)
-
-
-def _linked(variable: xr.DataArray | xr.Variable, link: str) -> str:
-    return str(variable.attrs.get(link) or variable.encoding.get(link) or "")
-
-
-def _sizes(field: xr.DataArray) -> str:
-    return listing(f"{dim} ({size})" for dim, size in field.sizes.items())
-
-
-def _promote_coordinates(
-    dataset: xr.Dataset, variable: str | None, coordinates: Sequence[str]
-) -> xr.Dataset:
-    """Many files store x and y, or latitude and longitude, as ordinary variables."""
-    if missing := [name for name in coordinates if name not in dataset.variables]:
-        raise ValueError(f"no coordinate {missing[0]!r} among {listing(dataset.variables, 30)}")
-    fields = [variable] if variable else _fields(dataset, None)
-    found = [name for name, values in dataset.data_vars.items() if role(name, values.attrs)]
-    if set(fields) <= set(found):  # The field itself may be called y or z.
-        found = [name for name in found if name not in fields]
-    return dataset.set_coords([*found, *coordinates])
-
-
-def _fields(dataset: xr.Dataset, variable: str | None) -> list[str]:
-    """List the variables that could be the field, leaving out those that describe others."""
-    described = {_linked(v, link) for v in dataset.variables.values() for link in _LINKS}
-    described |= {"cells", "member_weights"}
-    fields = {
-        str(name): sum(size > 1 for size in values.shape)
-        for name, values in dataset.data_vars.items()
-        if values.ndim
-        and values.dtype.kind in "iuf"
-        and name not in described
-        and "cf_role" not in values.attrs
-        and not str(name).endswith(("_bnds", "_bounds"))
-    }
-    # A mask or a run's parameter has fewer dimensions than the ensemble beside it.
-    least = 0 if variable else max(fields.values(), default=0)
-    return [name for name, rank in fields.items() if rank >= least]
-
-
-def _take(dataset: xr.Dataset, name: str, isel: Mapping[str, Any]) -> xr.Dataset:
-    for dim, index in isel.items():
-        if dim not in dataset[name].dims:
-            raise ValueError(f"no dimension {dim!r} to index; there are {_sizes(dataset[name])}")
-        if dim == "point" and "cells" in dataset:
-            raise ValueError("the points of a mesh cannot be indexed, as its cells refer to them")
-        try:
-            np.arange(dataset.sizes[dim])[index]
-        except IndexError:
-            raise ValueError(f"{dim} has {dataset.sizes[dim]} entries, and no {index}") from None
-    return dataset.isel(isel)
-
-
-def _counts_members(name: object, field: xr.DataArray) -> bool:
-    attrs = field[name].attrs
-    return key(name) in _MEMBER_NAMES or attrs.get("standard_name") == "realization"
-
-
-def _member_dim(field: xr.DataArray, coordinates: Sequence[str]) -> str | None:
-    spatial = {
-        dim
-        for name, values in field.coords.items()
-        if name in coordinates or role(name, values.attrs)
-        for dim in values.dims
-    }
-    spatial |= {dim for dim in field.dims if role(dim) or key(dim) in _VERTICAL_NAMES}
-    others = [str(dim) for dim in field.dims if dim not in spatial]
-    named = [str(dim) for dim in field.dims if _counts_members(dim, field)]
-    # Beside members, time might be a coordinate, more members, or a step still to be chosen.
-    has_time = any("time" in key(dim) or field[dim].attrs.get("axis") == "T" for dim in others)
-    if len(named) == 1 and not has_time:
-        return named[0]
-    if others == ["component"]:
-        raise ValueError(f"{field.name} is a vector; choose one part with --isel component=0")
-    if len(others) > 1:
-        spare = next((dim for dim in reversed(others) if dim not in named), others[-1])
-        raise ValueError(
-            f"which dimension counts the runs? Give --member-dim: {_sizes(field)}; "
-            f"or keep one entry of another, as in --isel {spare}=0"
-        )
-    return others[0] if others else None
-
-
-def _ids(field: xr.DataArray, member_dim: str | None) -> list[Any] | None:
-    dims = (member_dim,) if member_dim in field.dims else ()
-    labels = [
-        name
-        for name, values in field.coords.items()
-        if values.dims == dims and (key(name) in ("id", "ids") or _counts_members(name, field))
-    ]
-    label = member_dim if member_dim in field.coords else next(iter(labels), None)
-    if label is None:
-        return None
-    values = np.atleast_1d(field[label].to_numpy())
-    if values.dtype.kind == "f" and (values % 1 == 0).all():
-        values = values.astype(np.int64)
-    if values.dtype.kind in "iuf":
-        return values.tolist()
-    return [
-        (v.decode(errors="replace") if isinstance(v, bytes) else str(v)).strip() for v in values
-    ]
-
-
-def _frame(dataset: xr.Dataset, field: xr.DataArray, sizes: dict[str, int]) -> xr.Dataset:
-    """Collect what locates one member: coordinates, their bounds, the projection and the cells."""
-    coords = {
-        name: values.variable.copy(deep=False)
-        for name, values in field.coords.items()
-        if set(values.dims) <= set(sizes)
-        and (values.ndim or not (_counts_members(name, field) or name == "member_weights"))
-    }
-    extras = {_linked(values, link) for values in coords.values() for link in _LINKS}
-    extras |= {_linked(field, "grid_mapping"), "cells"}
-    variables = {name: dataset[name].variable for name in sorted(extras) if name in dataset}
-    for name in variables:
-        coords.pop(name, None)
-    frame = xr.Dataset(variables, coords).compute()
-    for values in frame.variables.values():
-        values.attrs = values.attrs | {
-            link: name for link in _LINKS if (name := _linked(values, link))
+    if of_mesh:
+        attrs |= {
+            k: values.attrs[k]
+            for k in ("mesh", "location", "location_index_set")
+            if k in values.attrs
         }
-        for link in _LINKS:
-            if link in values.attrs and values.attrs[link] not in frame.variables:
-                del values.attrs[link]
-        values.encoding = {k: v for k, v in values.encoding.items() if k in ("units", "calendar")}
-    return frame
+    return Layout(frame, sizes, axes, name, attrs)
 
 
-def _axes(
-    frame: xr.Dataset, sizes: dict[str, int], coordinates: Sequence[str] | None
-) -> tuple[Axis, ...]:
-    def axis(name: object) -> Axis:
-        attrs = frame[name].attrs
-        return Axis(str(name), role(name, attrs), str(attrs.get("units", "")))
-
-    located = [axis(name) for name, values in frame.coords.items() if values.ndim]
-    if coordinates:
-        if unfit := [name for name in coordinates if name not in {a.name for a in located}]:
-            raise ValueError(f"{unfit[0]!r} does not vary over the points of a run")
-        axes = [axis(name) for name in coordinates]
-    else:
-        by_role = {found.role: found for found in reversed(located)}
-        roles = next(r for r in _ROLE_SETS if "x" in r or set(r) <= set(by_role))
-        axes = [by_role[name] for name in roles if name in by_role]
-        for dim in sizes:
-            if not any(dim in frame[found.name].dims for found in axes):
-                along = [found for found in located if frame[found.name].dims == (dim,)]
-                if not along:
-                    warnings.warn(
-                        f"dimension {dim!r} has no coordinate, so its points lie at 0, 1, 2, ...",
-                        stacklevel=4,
-                    )
-                    frame.coords[dim] = np.arange(sizes[dim])
-                axes += [axis(dim)] if dim in frame.coords else along
-    return _checked(axes, frame, sizes)
-
-
-def _checked(axes: list[Axis], frame: xr.Dataset, sizes: dict[str, int]) -> tuple[Axis, ...]:
-    names = listing(axis.name for axis in axes)
-    by_role = {axis.role: axis for axis in axes}
-    sphere = next((pair for pair in _ROLE_SETS[:2] if set(pair) <= set(by_role)), None)
-    spare = [d for d in sizes if not any(d in frame[axis.name].dims for axis in axes)]
-    spare += [axis.name for axis in axes if axis.role not in sphere] if sphere else []
-    if spare or len(axes) > 3:
-        extra = (spare or [axes[-1].name])[0]
-        raise ValueError(
-            "a field has up to three coordinates, or latitude and longitude alone, but this one "
-            f"also varies along {extra}; keep one entry with --isel {extra}=0, or give "
-            f"--member-dim {extra} if it counts the runs"
-        )
-    if not axes:
-        raise ValueError("the field has only one point")
-    for axis in axes:
-        if frame[axis.name].dtype.kind not in "iuf":
-            raise ValueError(f"of the coordinates {names}, {axis.name} is not a number")
-    return tuple(by_role[name] for name in sphere) if sphere else tuple(axes)
+def _unlocated(layout: Layout, values: xr.DataArray, rule: NoData) -> NDArray[np.bool_] | None:
+    """The points whose coordinates are missing, in the shape of one run."""
+    if layout.located.all():
+        return None
+    hidden = ~layout.located.reshape(*layout.sizes.values())
+    first = values.variable.isel({dim: 0 for dim in values.dims if dim not in layout.sizes})
+    if count := np.isfinite(rule.masked(first.to_numpy()[hidden].astype(float))).sum():
+        doubt(f"{count:,} points have values but no coordinates, and are left out")
+    return hidden

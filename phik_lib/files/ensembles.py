@@ -3,8 +3,11 @@
 import glob
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext, suppress
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +15,13 @@ import numpy as np
 import xarray as xr
 
 from phik_lib._checks import listing
-from phik_lib.files.formats.registry import READERS, open_file
+from phik_lib._spelling import option
 
-from ._blocks import LazyMembers, allocate
-from ._datasets import Runs, runs_in
-from ._names import same_unit
+from ._advice import doubt
+from ._datasets import Reading, Runs, runs_in
+from ._screening import doubts_about, failed_runs
+from ._stacking import naming, runs_from
+from .formats.registry import READERS
 from .layout import LabeledEnsemble
 
 Source = str | os.PathLike[str]
@@ -29,16 +34,21 @@ def read_ensemble(
     member_dim: str | None = None,
     coordinates: Sequence[str] | None = None,
     isel: Mapping[str, Any] | None = None,
+    sel: Mapping[str, Any] | None = None,
+    missing: float | Sequence[float] | None = None,
+    drop_runs: Sequence[Any] | None = None,
+    points: Source | None = None,
 ) -> LabeledEnsemble:
     """Read simulations, with their coordinates, units and ids.
 
     Members of more than 64 MiB stay on disk and are read in blocks. On latitude and longitude
-    the ensemble's geometry is the sphere.
+    the ensemble's geometry is the sphere. Numbers that look like no-data codes, runs far from all
+    others and fields of directions bring a warning.
 
     Parameters
     ----------
     source
-        A NetCDF, ``.npz`` or ``.mat`` file; one file for each run, as a list, a folder or a
+        One file or Zarr store of all runs; one file for each run, as a list, a folder or a
         pattern such as ``"runs/*.vtu"``; or an xarray object.
     variable
         The field, where the source holds several.
@@ -48,6 +58,16 @@ def read_ensemble(
         The variables that locate a point, where they are not the ones that would be detected.
     isel
         Positions to keep along dimensions, such as ``{"depth": 0, "time": slice(140)}``.
+    sel
+        Values to keep, such as ``{"depth": 50, "time": "2020-07-16"}``. Dates are ISO text in the
+        file's own calendar, and ``"2020-07"`` is all of that month. A range is a slice or
+        ``"2020..2029"``, with both ends.
+    missing
+        Numbers that stand for no data, where the source does not declare them.
+    drop_runs
+        The ids of runs to leave out, or the names of their files.
+    points
+        The file or array with the points of a matrix of runs.
 
     Examples
     --------
@@ -57,51 +77,99 @@ def read_ensemble(
     >>> ensemble.members.shape, ensemble.coordinates, ensemble.geometry
     ((4, 6), ('lat', 'lon'), 'sphere')
     """
-    if isinstance(source, xr.DataArray):
-        variable = str(source.name) if source.name and source.name not in source.coords else "field"
-        source = source.to_dataset(name=variable)
-    if isinstance(source, xr.Dataset):
-        return _ensemble(runs_in(source, variable, member_dim, coordinates, isel))
-
     options = {
         "variable": variable,
         "member_dim": member_dim,
         "coordinates": coordinates,
         "isel": isel,
+        "sel": sel,
+        "missing": missing,
+        "drop_runs": drop_runs,
+        "points": points,
     }
-    ensemble = _from_files(files_in(source), options)
-    ensemble._read_with = {name: value for name, value in options.items() if value}
+    return ensemble_from(source, reading_with(options))
+
+
+def reading_with(options: Mapping[str, Any]) -> Reading:
+    """Check the keywords of `read_ensemble`."""
+    given = {name: value for name, value in options.items() if value is not None}
+    if "drop_runs" in given:
+        names = given["drop_runs"]
+        given["drop_runs"] = [names] if np.isscalar(names) else np.array(names, object).tolist()
+    if "missing" in given:
+        try:
+            given["missing"] = np.ravel(given["missing"]).astype(float).tolist()
+        except ValueError:
+            raise ValueError(
+                f"{option('missing')} takes numbers, not {given['missing']!r}"
+            ) from None
+    for name in "isel", "sel":
+        if not isinstance(given.get(name, {}), Mapping):
+            raise ValueError(
+                f"{name} maps dimensions to entries, as in {option(name, {'time': 0})}"
+            )
+    return Reading(**given)
+
+
+def as_dataset(source: xr.Dataset | xr.DataArray, reading: Reading) -> tuple[xr.Dataset, Reading]:
+    """A lone array is the field, whatever its name."""
+    if isinstance(source, xr.Dataset):
+        return source, reading
+    name = str(source.name) if source.name and source.name not in source.coords else "field"
+    return source.to_dataset(name=name), replace(reading, variable=name)
+
+
+def files_of_runs(source: Source | Sequence[Source], reading: Reading) -> list[Path]:
+    """Expand a source, and leave out the file of points that may lie among the runs."""
+    paths = files_in(source)
+    points = os.path.realpath(reading.points) if reading.points else None
+    return [path for path in paths if os.path.realpath(path) != points] or paths
+
+
+def ensemble_from(source: Any, reading: Reading) -> LabeledEnsemble:
+    """Do the work of `read_ensemble`."""
+    if isinstance(source, xr.Dataset | xr.DataArray):
+        dataset, reading = as_dataset(source, reading)
+        return _screened(partial(runs_in, dataset), reading, None)
+    paths = files_of_runs(source, reading)
+    ensemble = _screened(partial(runs_from, paths), reading, paths[0] if len(paths) == 1 else None)
+    ensemble._read_with = {k: v for k, v in vars(reading).items() if v and k != "limits"}
     return ensemble
 
 
-def _from_files(paths: list[Path], options: dict[str, Any]) -> LabeledEnsemble:
-    def read(path: Path) -> Runs:
-        with _naming(path), ExitStack() as closing:
-            dataset = closing.enter_context(open_file(path, options["variable"]))
-            runs = runs_in(dataset, **options)
-            if isinstance(runs.members, LazyMembers):
-                closing.pop_all()  # The file stays open for as long as the members live.
-            return runs
+def _screened(
+    read: Callable[[Reading], Runs], reading: Reading, path: Path | None
+) -> LabeledEnsemble:
+    runs = read(reading)
+    with naming(path) if path else nullcontext():
+        try:
+            ensemble = _ensemble(runs)
+        except ValueError:
+            if not runs.is_limited:
+                raise
+            # A humidity of 100.1% in one run breaks its valid range, but is no hole in the field.
+            with suppress(ValueError):
+                ensemble = _ensemble(read(replace(reading, limits=False)))
+                if not any(found.options for found in doubts_about(ensemble)):
+                    doubt(
+                        f"{runs.layout.name} has values outside its declared valid range, or equal "
+                        "to the default fill value. They look like the rest, and are read as data"
+                    )
+                    return ensemble
+            raise
+    for found in doubts_about(ensemble):
+        warnings.warn(found, stacklevel=4)
+    return ensemble
 
-    first = read(paths[0])
-    if len(paths) == 1 and first.members.shape[0] > 1:
-        with _naming(paths[0]):
-            return _ensemble(first)
 
-    members = allocate((len(paths), first.members.shape[1]), first.members.dtype)
-    ids = []
-    for row, path in enumerate(paths):
-        run = read(path) if row else first
-        with _naming(path):
-            _check_alike(run, first, paths[0])
-        if not np.can_cast(run.members.dtype, members.dtype):
-            narrow, members = members, allocate(members.shape, run.members.dtype)
-            members[:row] = narrow[:row]
-        members[row] = np.asarray(run.members)[0]
-        ids += run.ids or []
-    if len(set(ids)) != len(paths):
-        ids = _ids_from_names(paths)
-    return _ensemble(Runs(first.layout, members, ids))
+def _ensemble(runs: Runs) -> LabeledEnsemble:
+    try:
+        with np.errstate(over="ignore"):
+            ensemble = LabeledEnsemble(runs.layout, runs.members, runs.ids, runs.weights)
+    except ValueError as error:
+        raise failed_runs(runs.members, runs.ids) or error from None
+    ensemble.has_own_ids = runs.has_own_ids
+    return ensemble
 
 
 def files_in(source: Source | Sequence[Source]) -> list[Path]:
@@ -130,44 +198,3 @@ def files_in(source: Source | Sequence[Source]) -> list[Path]:
     if len({os.path.realpath(path) for path in paths}) < len(paths):
         raise ValueError("a file is given twice among the runs")
     return paths
-
-
-@contextmanager
-def _naming(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
-
-
-def _ensemble(runs: Runs) -> LabeledEnsemble:
-    return LabeledEnsemble(runs.layout, runs.members, runs.ids, runs.weights)
-
-
-def _check_alike(run: Runs, first: Runs, first_path: Path) -> None:
-    if run.members.shape[0] != 1:
-        raise ValueError(
-            f"holds {run.members.shape[0]} fields, but each of several files must hold one run; "
-            "keep one with --isel DIM=INDEX"
-        )
-    ours, theirs = run.layout, first.layout
-    if ours.name != theirs.name or not same_unit(ours.units, theirs.units):
-        raise ValueError(
-            f"holds {ours.name} [{ours.units}], but {first_path} {theirs.name} [{theirs.units}]"
-        )
-    tolerance = 1e-6 * np.ptp(theirs.points, axis=0)
-    if ours.points.shape != theirs.points.shape or (
-        (np.abs(ours.points - theirs.points) > tolerance).any()
-    ):
-        raise ValueError(
-            f"its {len(ours.points)} points are not the {len(theirs.points)} points of "
-            f"{first_path}; all runs must share one grid or mesh, in one order"
-        )
-
-
-def _ids_from_names(paths: list[Path]) -> list[str]:
-    """Name runs after their files or, where each has a folder of its own, after the folders."""
-    for names in ([p.stem for p in paths], [p.absolute().parent.name for p in paths]):
-        if len(set(names)) == len(paths):
-            return names
-    return [path.as_posix() for path in paths]

@@ -7,12 +7,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
+from scipy.ndimage import distance_transform_edt
 
 from phik_lib.ensemble.ensemble import Ensemble
 from phik_lib.ensemble.storage import slices
-from phik_lib.space.cells import grid_cells, simplices
+from phik_lib.space.seams import grid_simplices
+from phik_lib.space.triangulation import triangulate
 
 from ._blocks import allocate
+from ._labels import compare, in_cells, labels
+from ._names import kind
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,7 @@ class Layout:
     axes: tuple[Axis, ...]
     name: str
     attrs: dict[str, Any]
+    offered: dict[str, xr.Variable] | None = None  # what each `selected` value was picked from
 
     @property
     def units(self) -> str:
@@ -48,8 +53,56 @@ class Layout:
         roles = [str(axis.role).removeprefix("grid_") for axis in self.axes]
         return "sphere" if roles == ["latitude", "longitude"] else "euclidean"
 
+    @property
+    def chosen(self) -> dict[str, Any]:
+        """The time, level and so on that all runs are at: numbers, or dates as ISO text."""
+        return {name: labels(self.frame.variables[name])[0] for name in self.flat_axes}
+
+    @property
+    def selected(self) -> frozenset[str]:
+        """Those of `chosen` that were picked from several, and not merely found."""
+        return frozenset(self.offered or ()) & frozenset(self.flat_axes)
+
+    def kind_of(self, name: str) -> str | None:
+        """Whether a coordinate is a "time", "reference time", "step" or "vertical" one."""
+        return kind(name, self.frame.variables[name])
+
+    def agrees(self, name: str, value: Any) -> bool:
+        """Say whether a number or ISO date is the `chosen` one, or lies within its bounds."""
+        is_same = compare(self.frame.variables[name], value)[0] == 0
+        return bool(is_same or in_cells(self.frame, name, value)[0])
+
+    def is_nearest(self, name: str, value: Any) -> bool:
+        """Say whether a value is within half a step of a `selected` one, among those on offer."""
+        if self.offered is None or name not in self.selected:
+            return False
+        chosen = self.frame.variables[name]
+        if chosen.dtype.kind not in "iufMm":
+            return False
+        here = chosen.to_numpy() * 1.0 if chosen.dtype.kind in "iu" else chosen.to_numpy()
+        steps = np.unique(self.offered[name].to_numpy()) - here
+        below, above = steps[steps.astype(float) < 0][-1:], steps[steps.astype(float) > 0][:1]
+        if not below.size + above.size:
+            return False
+        reach = np.concatenate([below if below.size else -above, above if above.size else -below])
+        return bool(compare(xr.Variable("end", here + reach / 2, chosen.attrs), value).prod() <= 0)
+
+    @cached_property
+    def located(self) -> NDArray[np.bool_]:
+        """Which points have coordinates, (n,). Ocean models often give none over land."""
+        located = np.ones(tuple(self.sizes.values()), bool)
+        for axis in self.axes:
+            values = self.frame.variables[axis.name]
+            if values.dims != (axis.name,):
+                known = abs(values) < (999 if self.geometry == "sphere" else 1e29)
+                located &= known.set_dims(self.sizes).to_numpy()
+        if not located.any():
+            raise ValueError(f"{self.axes[0].name} is missing at every point")
+        return located.ravel()
+
     @cached_property
     def points(self) -> NDArray[np.float64]:
+        """The locations, (n, d). A point that is not `located` borrows one, and is masked."""
         columns = []
         for axis in self.axes:
             values = self.frame[axis.name].variable
@@ -57,16 +110,37 @@ class Layout:
                 # The float32 nearest to 0.1 stands for 0.1, where a sensor may well sit.
                 values = xr.Variable(values.dims, values.to_numpy().astype(str).astype(float))
             columns.append(values.set_dims(self.sizes).to_numpy().astype(float).ravel())
-        return np.column_stack(columns)
+        points = np.column_stack(columns)
+        if self.located.all():
+            return points
+        hidden = ~self.located.reshape(*self.sizes.values())
+        nearest = distance_transform_edt(hidden, return_distances=False, return_indices=True)
+        return points[np.ravel_multi_index(tuple(nearest), hidden.shape).ravel()]
 
     @cached_property
     def cells(self) -> NDArray[np.intp] | None:
         """Simplices of a mesh or a curvilinear grid; a rectilinear grid needs none."""
         if "cells" in self.frame:
-            return self.frame["cells"].to_numpy()
-        if any(self.frame[axis.name].ndim > 1 for axis in self.axes):
-            return simplices(*grid_cells(tuple(self.sizes.values())))
-        return None
+            cells = self.frame["cells"].to_numpy()
+        elif any(self.frame[axis.name].ndim > 1 for axis in self.axes):
+            cells = grid_simplices(self.points, tuple(self.sizes.values()), self.geometry)
+        elif self.located.all():
+            return None
+        else:
+            rows = np.flatnonzero(self.located)
+            return rows[triangulate(self.points[rows], self.geometry)]
+        return cells if self.located.all() else cells[self.located[cells.astype(int)].all(axis=1)]
+
+    @property
+    def edges(self) -> NDArray[np.float64] | None:
+        """How far the cells of a rectilinear grid reach by their bounds, (d, 2), or NaN."""
+        edges = np.full((len(self.axes), 2), np.nan)
+        for row, axis in enumerate(self.axes):
+            values = self.frame[axis.name]
+            if len(self.axes) == len(self.sizes) and values.ndim == 1 and "bounds" in values.attrs:
+                bounds = self.frame[values.attrs["bounds"]]
+                edges[row] = bounds.min(), bounds.max()
+        return None if np.isnan(edges).all() else edges
 
 
 class LabeledEnsemble(Ensemble):
@@ -92,6 +166,7 @@ class LabeledEnsemble(Ensemble):
             ids=list(range(members.shape[0])) if ids is None else ids,
             member_weights=member_weights,
             geometry=layout.geometry,
+            edges=layout.edges,
         )
 
     @property

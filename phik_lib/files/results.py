@@ -12,18 +12,25 @@ import pandas as pd
 import xarray as xr
 
 from phik_lib._atomic import atomic_path
-from phik_lib._checks import listing
+from phik_lib._checks import Array, listing
+from phik_lib._csv import as_text
 from phik_lib.model.base import EnsembleModel, Model
 from phik_lib.space.cells import grid_cells
 
-from ._datasets import runs_in
+from ._datasets import Reading, runs_in
 from .layout import LabeledEnsemble, Layout
 
 FORMAT_VERSION = 1
 _FIELDS = ("mean", "std", "lower", "upper")
 
 
-def to_dataset(model: Model, ensemble: LabeledEnsemble, *, level: float = 0.95) -> xr.Dataset:
+def to_dataset(
+    model: Model,
+    ensemble: LabeledEnsemble,
+    *,
+    level: float = 0.95,
+    prediction: tuple[Array, Array] | None = None,
+) -> xr.Dataset:
     """Predict ``mean``, ``std``, ``lower`` and ``upper`` on an ensemble's own coordinates.
 
     Masked cells are NaN. The attributes record the method and the package versions.
@@ -36,6 +43,9 @@ def to_dataset(model: Model, ensemble: LabeledEnsemble, *, level: float = 0.95) 
         From :func:`read_ensemble`. For a bifidelity model, give the fine runs.
     level
         The probability between ``lower`` and ``upper``.
+    prediction
+        The mean and standard deviation at the ensemble's points, or at its valid ones, if they
+        have been computed already.
 
     Examples
     --------
@@ -47,25 +57,66 @@ def to_dataset(model: Model, ensemble: LabeledEnsemble, *, level: float = 0.95) 
     >>> result["mean"].sel(x=1).round(3).item()
     2.5
     """
-    layout = ensemble.layout
-    where = slice(None) if isinstance(model, EnsembleModel) else ensemble.valid
-    X = ensemble.points[where]
-    fields = np.full((4, len(ensemble.points)), np.nan)
-    fields[:2, where] = model.predict(X, return_std=True)
-    fields[2:, where] = model.interval(X, level=level)
-
-    subject = layout.attrs.get("long_name") or layout.attrs.get("standard_name") or layout.name
-    shared = {
-        name: layout.attrs[name] for name in ("units", "grid_mapping") if name in layout.attrs
-    }
-    ends = [f"{end} end of the {100 * level:g}% interval" for end in _FIELDS[2:]]
-    result = layout.frame.copy()
-    for name, values, what in zip(
-        _FIELDS, fields, ["posterior mean", "posterior standard deviation", *ends], strict=True
+    fields = predicted_fields(model, ensemble, level, prediction)
+    result = empty_result(model, ensemble, level)
+    sizes = ensemble.layout.sizes
+    for (name, attrs), values in zip(
+        field_attrs(ensemble.layout, level).items(), fields, strict=True
     ):
-        attrs: dict[Any, Any] = {"long_name": f"{subject}, {what}", **shared}
-        result[name] = (tuple(layout.sizes), values.reshape(*layout.sizes.values()), attrs)
+        result[name] = (tuple(sizes), values.reshape(*sizes.values()), attrs)
+    return result
+
+
+def predicted_fields(
+    model: Model,
+    ensemble: LabeledEnsemble,
+    level: float,
+    prediction: tuple[Array, Array] | None = None,
+) -> Array:
+    """Return ``mean``, ``std``, ``lower`` and ``upper`` as (4, n), with NaN where masked."""
+    model.interval_from(np.zeros(0), np.zeros(0), level)  # Refuse a bad level before the work.
+    if prediction is None:
+        where = slice(None) if isinstance(model, EnsembleModel) else ensemble.valid
+        prediction = model.predict(ensemble.points[where], return_std=True)
+    mean, std = np.asarray(prediction, float)
+    n = len(ensemble.points)
+    if mean.shape not in ((n,), (ensemble.valid.sum(),)):
+        raise ValueError(
+            f"prediction must be a mean and a deviation, each ({n},), not {mean.shape}"
+        )
+    fields = np.full((4, n), np.nan)
+    where = slice(None) if len(mean) == n else ensemble.valid
+    fields[:2, where] = mean, std
+    fields[2:, where] = model.interval_from(mean, std, level)
+    if not isinstance(model, EnsembleModel):
+        fields[:, ~ensemble.valid] = np.nan
+    return fields
+
+
+def field_attrs(layout: Layout, level: float) -> dict[str, dict[Any, Any]]:
+    """Return the attributes of each of the four fields, in the order of `predicted_fields`."""
+    subject = layout.attrs.get("long_name") or layout.attrs.get("standard_name") or layout.name
+    shared = {key: value for key, value in layout.attrs.items() if not key.endswith("_name")}
+    ends = [f"{end} end of the {100 * level:g}% interval" for end in _FIELDS[2:]]
+    meanings = ["posterior mean", "posterior standard deviation", *ends]
+    attrs = {
+        name: {"long_name": f"{subject}, {meaning}", **shared}
+        for name, meaning in zip(_FIELDS, meanings, strict=True)
+    }
+    if standard_name := str(layout.attrs.get("standard_name", "")).strip():
+        attrs["mean"]["standard_name"] = standard_name
+        if " " not in standard_name:
+            attrs["std"]["standard_name"] = f"{standard_name} standard_error"
+    return attrs
+
+
+def empty_result(model: Model, ensemble: LabeledEnsemble, level: float) -> xr.Dataset:
+    """Return all of a result but its fields: coordinates, projection, mesh and record."""
+    layout = ensemble.layout
+    result = layout.frame.copy()
+    is_ugrid = bool({"mesh", "location_index_set"} & set(layout.attrs))
     record: dict[str, Any] = {
+        "Conventions": "CF-1.11" + " UGRID-1.0" * is_ugrid,
         "format_version": FORMAT_VERSION,
         "method": type(model).__name__,
         "variable": layout.name,
@@ -108,16 +159,11 @@ def result_files(path: str | os.PathLike[str]) -> list[Path]:
 
 def layout_of(result: xr.Dataset) -> Layout:
     """Recover the grid or mesh of a result."""
-    return runs_in(result, "mean").layout
+    return runs_in(result, Reading("mean")).layout
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     """Write a table in which no spreadsheet will take a text for a formula."""
-
-    def as_text(cell: Any) -> Any:
-        is_risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
-        return "'" + cell if is_risky else cell
-
     texts = {name: table[name].map(as_text) for name in table.select_dtypes(exclude="number")}
     table.assign(**texts).rename(columns=as_text).to_csv(path, index=False, lineterminator="\n")
 
@@ -131,10 +177,10 @@ def _flat(result: xr.Dataset) -> dict[str, Any]:
 
 
 def _write_netcdf(result: xr.Dataset, path: Path) -> None:
-    # CF allows no missing values in coordinates, so they get no fill value.
+    # CF allows no missing values in a dimension's coordinate, so only what needs one gets a fill.
     result = result.copy()
     for name, variable in result.variables.items():
-        if name not in _FIELDS:
+        if name not in _FIELDS and not variable.isnull().any():
             variable.encoding = variable.encoding | {"_FillValue": None}
     try:
         result.to_netcdf(path, engine="netcdf4")
@@ -154,13 +200,15 @@ def _write_npz(result: xr.Dataset, path: Path) -> None:
     }
     if layout.cells is not None:
         arrays["cells"] = layout.cells
+    arrays |= {str(n): v.to_numpy() for n, v in result.items() if str(n).startswith("mesh_vtk_")}
     with path.open("wb") as file:
         np.savez(file, **arrays)
 
 
 def _write_table(result: xr.Dataset, path: Path) -> None:
     layout = layout_of(result)
-    location = {axis.name: layout.points[:, i] for i, axis in enumerate(layout.axes)}
+    points = np.where(layout.located[:, None], layout.points, np.nan)
+    location = {axis.name: points[:, i] for i, axis in enumerate(layout.axes)}
     write_csv(pd.DataFrame(location | _flat(result)), path)
 
 

@@ -5,20 +5,25 @@ import hashlib
 import json
 import os
 import re
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from datetime import timedelta
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from phik_lib._atomic import atomic_path
 from phik_lib._checks import listing
+from phik_lib._spelling import option
 from phik_lib.ensemble.ensemble import Ensemble
 from phik_lib.ensemble.storage import slices
 from phik_lib.fidelity.selection import Selection
 
-from .ensembles import Source, read_ensemble
+from .ensembles import Source, ensemble_from, reading_with
 from .layout import LabeledEnsemble
 
 FORMAT_VERSION = 1
@@ -38,7 +43,7 @@ def write_selection(selection: Selection, path: str | os.PathLike[str]) -> None:
             "n_members": low.n_members,
             "n_points": len(low.points),
             "sha256": _fingerprint(low),
-            "read_with": low._read_with if isinstance(low, LabeledEnsemble) else {},
+            "read_with": _options(low, Path(path).parent),
         },
         "point_weights": None if weights is None else weights.tolist(),
     }
@@ -65,8 +70,12 @@ def read_selection(
             raise NotImplementedError(found)
         selected, coarse = [str(name) for name in record["ids"]], record["coarse"]
         shape, fingerprint = (coarse["n_members"], coarse["n_points"]), coarse["sha256"]
-        names = ("variable", "member_dim", "coordinates", "isel")
+        names = ("variable", "member_dim", "coordinates", "isel", "sel", "missing", "drop_runs")
         options = {name: coarse["read_with"].get(name) for name in names}
+        if points := coarse["read_with"].get("points"):
+            beside = Path(path).parent / points
+            options["points"] = beside if beside.exists() else points
+        reading = reading_with(options)
     except NotImplementedError as error:
         raise ValueError(
             f"{path} has format version {error}, and this cobiphik reads {FORMAT_VERSION}"
@@ -75,9 +84,15 @@ def read_selection(
         reason = f"no {error}" if isinstance(error, KeyError) else error
         raise ValueError(f"{path} is damaged, or not from cobiphik select ({reason})") from None
 
-    ensemble = low if isinstance(low, Ensemble) else read_ensemble(low, **options)
+    ensemble = low if isinstance(low, Ensemble) else ensemble_from(low, reading)
     given = (ensemble.n_members, len(ensemble.points))
-    if given != shape or _fingerprint(ensemble) != fingerprint:
+    is_same = given == shape and _fingerprint(ensemble) == fingerprint
+    if given == shape and not is_same and not isinstance(low, Ensemble):
+        # Version 0.1.0 did not mask by valid ranges, and its fingerprints hold those values too.
+        with warnings.catch_warnings(action="ignore"):
+            unmasked = ensemble_from(low, replace(reading, limits=False))
+        is_same = _fingerprint(unmasked) == fingerprint
+    if not is_same:
         how = (
             "the values or ids differ"
             if given == shape
@@ -115,7 +130,8 @@ def match_runs(
         if not high.has_own_ids:
             raise ValueError(
                 f"the fine runs have no ids to say which of {listing(wanted)} each repeats. Add a "
-                "member coordinate or an 'ids' array, or give --in-order if they are in that order"
+                f"member coordinate or an 'ids' array, or give {option('in_order', True)} if they "
+                "are in that order"
             )
         matched = _counterparts(fine, coarse)
         missing = [name for name in wanted if name not in matched]
@@ -128,7 +144,16 @@ def match_runs(
             raise ValueError(f"{counts}, some of which repeat the same coarse run")
     renamed = copy.copy(high)
     renamed.ids = np.array(matched)
+    renamed.has_own_ids = True
     return renamed
+
+
+def _options(low: Ensemble, folder: Path) -> dict[str, Any]:
+    """The options that `low` was read with. A file of points is named as seen from `folder`."""
+    options = dict(low._read_with) if isinstance(low, LabeledEnsemble) else {}
+    if os.path.exists(options.get("points", "")):
+        options["points"] = Path(os.path.relpath(options["points"], folder)).as_posix()
+    return options
 
 
 def _ids(ensemble: Ensemble) -> list[Any]:
@@ -167,7 +192,13 @@ def _fingerprint(ensemble: Ensemble) -> str:
 def _encode(value: Any) -> Any:
     if isinstance(value, slice):
         return {"slice": [value.start, value.stop, value.step]}
-    return np.asarray(value).tolist()
+    if isinstance(value, timedelta | np.timedelta64):
+        return f"{pd.Timedelta(value).total_seconds()} s"
+    if isinstance(value, np.ndarray) and value.dtype.kind != "M":
+        return value.tolist()
+    if isinstance(value, Iterable):
+        return list(value)
+    return value.item() if isinstance(value, np.number) else str(value)
 
 
 def _decode(value: dict[str, Any]) -> Any:

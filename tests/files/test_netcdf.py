@@ -89,14 +89,14 @@ def test_fill_values_are_masked(tmp_path, fill):
 
 def test_ambiguities_list_the_choices(weather):
     both = xr.Dataset({"tas": weather, "pr": -weather})
-    with pytest.raises(ValueError, match="--variable: tas, pr"):
+    with pytest.raises(ValueError, match="one of tas, pr, as in variable=.tas."):
         read_ensemble(both)
     with pytest.raises(ValueError, match="no variable 'ts'; the choices are tas, pr"):
         read_ensemble(both, variable="ts")
     assert read_ensemble(both, variable="pr").mean.max() < 0
 
     steps = xr.concat([weather, weather + 1], "time")
-    with pytest.raises(ValueError, match=r"--member-dim: time \(2\), member \(6\).*--isel time=0"):
+    with pytest.raises(ValueError, match=r"time \(2\), member \(6\).*isel=..time.: 0"):
         read_ensemble(steps)
     with pytest.raises(ValueError, match="also varies along time"):
         read_ensemble(steps.assign_coords(time=[0, 1]), member_dim="member")

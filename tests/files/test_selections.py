@@ -83,7 +83,7 @@ def test_fine_runs_that_are_not_the_selected_ones_are_refused():
     with pytest.raises(ValueError, match="cannot be found in the selection"):
         match_runs(selection, read_ensemble(runs(9, rows, ids=["fine_0", "fine_1", "fine_2"])))
     unnamed = read_ensemble(runs(9, rows))
-    with pytest.raises(ValueError, match="no ids .* --in-order"):
+    with pytest.raises(ValueError, match="no ids .* in_order=True"):
         match_runs(selection, unnamed)
     lifted = selection.lift(match_runs(selection, unnamed, in_order=True))
     np.testing.assert_allclose(lifted.members, runs(9))

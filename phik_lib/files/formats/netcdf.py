@@ -1,7 +1,8 @@
 """Open NetCDF files lazily, and notice truncated ones."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +10,12 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from phik_lib.space.cells import simplices
+from phik_lib._checks import listing
+from phik_lib.files._advice import doubt
+from phik_lib.files._fields import from_groups
 
 
-def open_netcdf(path: Path) -> xr.Dataset:
+def open_netcdf(path: Path, variable: str | None = None) -> xr.Dataset:
     """Open a file without reading its fields. Times stay numbers, so any calendar will do."""
     with netCDF4.Dataset(path) as file:
         # The library reads the missing end of a classic file as zeros, without complaint.
@@ -20,20 +23,51 @@ def open_netcdf(path: Path) -> xr.Dataset:
             size, needed = path.stat().st_size, _least_size(file)
             if size < needed:
                 raise EOFError(f"it has {size:,} bytes of at least {needed:,}")
-        if file.groups and not file.variables:
-            groups = ", ".join(file.groups)
-            raise NotImplementedError(
-                f"its variables lie in groups ({groups}); open one with xarray"
-            )
+        clashes = {group.path: _clashes(group) for group in _groups(file)}
     # With a chunk cache, every block of points would pull in whole chunks that it barely touches.
     cache = netCDF4.get_chunk_cache()
     netCDF4.set_chunk_cache(0)
     try:
-        return xr.open_dataset(
-            path, engine="netcdf4", decode_times=False, decode_timedelta=False, cache=False
-        )
+        groups = {name: _open_group(path, name, dropped) for name, dropped in clashes.items()}
     finally:
         netCDF4.set_chunk_cache(*cache)
+    dataset = from_groups(groups, variable).copy() if len(groups) > 1 else groups["/"]
+    if len(groups) > 1:
+        dataset.set_close(partial(_close, list(groups.values())))
+    return dataset
+
+
+def _groups(group: Any) -> Iterator[Any]:
+    yield group
+    for child in group.groups.values():
+        yield from _groups(child)
+
+
+def _clashes(group: Any) -> list[str]:
+    """NetCDF lets a single number have the name of a dimension, and xarray does not."""
+    return [n for n, values in group.variables.items() if n in group.dimensions and not values.ndim]
+
+
+def _open_group(path: Path, group: str, dropped: list[str]) -> xr.Dataset:
+    if dropped:
+        doubt(f"the single value {listing(dropped)} is left out, as a dimension has its name")
+    try:
+        return xr.open_dataset(
+            path,
+            engine="netcdf4",
+            group=group.strip("/") or None,
+            drop_variables=dropped,
+            decode_times=False,
+            decode_timedelta=False,
+            cache=False,
+        )
+    except (ValueError, TypeError, AttributeError) as error:
+        raise NotImplementedError(f"it is NetCDF, but xarray cannot decode it ({error})") from None
+
+
+def _close(groups: list[xr.Dataset]) -> None:
+    for group in groups:
+        group.close()
 
 
 def _least_size(file: Any) -> int:
@@ -58,21 +92,3 @@ def _least_size(file: Any) -> int:
         total += count * variable.ndim + attributes(variable)
         total += math.prod(variable.shape) * variable.dtype.itemsize
     return total
-
-
-def from_ugrid(dataset: xr.Dataset, name: str) -> xr.Dataset:
-    """Give a variable on a UGRID mesh plain coordinates and, if it lies on nodes, ``cells``."""
-    attrs = dataset[name].attrs
-    if str(attrs.get("mesh")) not in dataset.variables:
-        return dataset
-    mesh, location = dataset[attrs["mesh"]].attrs, attrs.get("location", "node")
-    coordinates = mesh.get(f"{location}_coordinates", "").split()
-    dataset = dataset.set_coords([c for c in coordinates if c in dataset.variables])
-    faces = dataset.get(mesh.get("face_node_connectivity"))
-    if location != "node" or faces is None:
-        return dataset
-    faces = faces.transpose(mesh.get("face_dimension", faces.dims[0]), ...)
-    nodes = faces.to_numpy() - int(faces.attrs.get("start_index", 0))
-    corners = (nodes >= 0).sum(axis=1)  # faces with fewer corners are padded with a fill value
-    cells = [simplices("polygon", nodes[corners == k, :k]) for k in np.unique(corners)]
-    return dataset.assign(cells=(("cell", "corner"), np.concatenate(cells)))

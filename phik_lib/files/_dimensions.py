@@ -1,0 +1,147 @@
+"""Decide which dimension of a field counts its runs, and what they are called."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from phik_lib._spelling import option
+
+from ._advice import Unclear, doubt
+from ._labels import labels
+from ._names import declared_kind, key, kind, role
+from ._slicing import keep_one, sizes_of
+from ._units import measure
+
+TIMES = ("time", "reference time", "step")
+
+
+def kind_of_dim(field: xr.DataArray, dim: Any) -> str | None:
+    """The kind of a dimension, by its own coordinate or name, or else by another along it."""
+    if found := kind(dim, field[dim]):
+        return found
+    on_globe = any(role(name, values.attrs) == "latitude" for name, values in field.coords.items())
+    if on_globe and _is_pressure(field[dim]):
+        return "vertical"
+    along = {declared_kind(values) for values in field.coords.values() if values.dims == (dim,)}
+    is_located = any(role(n, v.attrs) in ("x", "latitude") for n, v in field[dim].coords.items())
+    kinds = ("member", *TIMES, "vertical")
+    return None if is_located else next((found for found in kinds if found in along), None)
+
+
+def differing(values: xr.Variable, dim: Any) -> Any:
+    """Yield the positions along `dim` at which a coordinate is not as at the first."""
+    first = values.isel({dim: 0}).to_numpy().astype(float)
+    slack = 1e-6 * np.ptp(known) if (known := first[np.abs(first) < 1e19]).size else 0
+    for position in range(1, values.sizes[dim]):
+        other = values.isel({dim: position}).to_numpy()
+        if not np.allclose(other, first, rtol=0, atol=slack, equal_nan=True):
+            yield position
+
+
+def find_member_dim(field: xr.DataArray, coordinates: Sequence[str], alone: bool) -> str | None:
+    """Find the dimension of the runs. `alone` says that the field is not one of several files."""
+    kinds = {str(dim): kind_of_dim(field, dim) for dim in field.dims}
+    others = [dim for dim in kinds if not _is_spatial(field, dim, kinds[dim], coordinates)]
+    named = [dim for dim in kinds if kinds[dim] == "member"]
+    forecast = [dim for dim in others if kinds[dim] == "step" and _is_forecast(field[dim])]
+    # Beside members, time might be a coordinate, more members, or a step still to be chosen.
+    timed = [d for d in others if "time" in key(d) or field[d].attrs.get("axis") == "T"]
+    if len(named) == 1 and not timed and not forecast:
+        return named[0]
+    if "component" in others:
+        isel = {"component": 0}
+        raise Unclear(
+            f"{field.name} is a vector; choose one part with {option('isel', isel)}", isel=isel
+        )
+    if forecast and alone:
+        advice, options = keep_one(field, forecast[0])
+        raise Unclear(
+            f"{forecast[0]} is a forecast step; keep one with {advice}, or give "
+            f"{option('member_dim', forecast[0])} if the steps are to be the runs",
+            **options,
+        )
+    if len(others) > 1:
+        counting = (named or [dim for dim in others if kinds[dim] not in TIMES] or others)[0]
+        if not named and kinds[others[0]] in TIMES:
+            counting = others[0]
+        advice, options = keep_one(field, next(d for d in reversed(others) if d != counting))
+        raise Unclear(
+            f"which dimension counts the runs: {sizes_of(field)}? Keep one entry of the others, "
+            f"as in {advice}, or give {option('member_dim', counting)}",
+            **options,
+        )
+    return others[0] if others else None
+
+
+def name_guesses(field: xr.DataArray, member_dim: str | None, coordinates: Sequence[str]) -> None:
+    """Warn where steps or pressures were taken for the runs, or times for a coordinate."""
+    for dim in map(str, field.dims):
+        found = kind_of_dim(field, dim)
+        if dim == member_dim and found != "member":
+            if found == "step" or key(dim) == "timestep" or _is_pressure(field[dim]):
+                doubt(
+                    f"the {field.sizes[dim]} entries along {dim} are taken for the runs. Say so "
+                    f"with {option('member_dim', dim)}, or keep one with {keep_one(field, dim)[0]}",
+                    member_dim=dim,
+                )
+        elif found in TIMES and dim not in coordinates and dim in field.coords:
+            advice, options = keep_one(field, dim)
+            doubt(
+                f"{dim} is taken for a coordinate of the field, which each sensor then needs; "
+                f"keep one {found} with {advice}",
+                **options,
+            )
+
+
+def find_ids(field: xr.DataArray, member_dim: str | None) -> list[Any] | None:
+    """Return the runs' own ids, if they have distinct ones."""
+    dims = (member_dim,) if member_dim in field.dims else ()
+    names = [
+        name
+        for name, values in field.coords.items()
+        if values.dims == dims and (key(name) in ("id", "ids") or kind(name, values) == "member")
+    ]
+    label = member_dim if member_dim in field.coords else next(iter(names), None)
+    if label is None:
+        return None
+    values = np.atleast_1d(field[label].to_numpy())
+    if values.dtype.kind == "f" and (values % 1 == 0).all():
+        values = values.astype(np.int64)
+    if values.dtype.kind in "iuf":
+        ids = values.tolist()
+    elif values.dtype.kind in "SU":
+        ids = labels(xr.Variable("run", values))
+    else:
+        ids = [(v.decode() if isinstance(v, bytes) else str(v)).strip() for v in values]
+    if len(set(ids)) < len(ids) or any(name != name for name in ids):
+        doubt(f"{label} does not tell the runs apart, so they go by their positions, from 0")
+        return None
+    return ids
+
+
+def _is_pressure(values: xr.DataArray) -> bool:
+    return measure(str(values.attrs.get("units", "")))[1] == {("pa", 1)}
+
+
+def _is_forecast(values: xr.DataArray) -> bool:
+    """A bare "step" may as well count the snapshots of a solver."""
+    is_plain = key(values.name) in ("step", "steps") and values.dtype.kind != "m"
+    return declared_kind(values) == "step" or not is_plain
+
+
+def _is_spatial(
+    field: xr.DataArray, dim: str, found: str | None, coordinates: Sequence[str]
+) -> bool:
+    if found == "vertical" or role(dim):
+        return True
+    along = [
+        values.variable
+        for name, values in field.coords.items()
+        if dim in values.dims and (name in coordinates or role(name, values.attrs))
+    ]
+    if any(values.ndim == 1 for values in along):
+        return True
+    # Some models write the coordinates again for each run or time.
+    return not found and any(next(differing(values, dim), 0) for values in along)
