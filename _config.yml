@@ -33,6 +33,9 @@ sphinx:
       - notebooks/sweeps
     language: en
     myst_heading_anchors: 3
+    math_numfig: false # equations count from 1 on each page, as their tags do in Jupyter
+    nb_custom_formats:
+      .ipynb: cobiphik_book.markup.read_notebook
     nb_merge_streams: true
     nb_render_markdown_format: myst
     nb_code_prompt_show: Show the code

@@ -15,11 +15,14 @@ from phik_lib._checks import Array, as_count, as_number
 from phik_lib.ensemble.ensemble import Ensemble
 from phik_lib.gaussian.kernels import as_kernel
 from phik_lib.placement.learning import Step
+from phik_lib.plotting.numbers import number, percent
 from phik_lib.plotting.tables import table
 
 FORMAT_VERSION = 1
 #: Each bifidelity method, and the method that it approximates.
 PARENTS = {"BiPhIK": "PhIK", "CoBiPhIK": "CoPhIK"}
+#: The name under which notebooks of the first release import `number`.
+scientific = number
 
 
 def check_settings(
@@ -130,7 +133,7 @@ class Comparison:
         for name, errors in self.errors.items():
             rows.append([name, errors[0], self.std[name][0].mean(), self.coverage[name][0]])
         columns = ["Method", "Relative error", "Mean std", "Truth within 2 std"]
-        table(rows, columns, formats={columns[1]: ".4f", columns[3]: ".0%"})
+        table(rows, columns, formats={columns[1]: percent, columns[3]: ".0%"})
 
     def record(self, added: int) -> dict[str, Any]:
         """Return the measurements that the reproduction report reads."""
@@ -192,17 +195,3 @@ def show_spread(trials: Sequence[Comparison], caption: str) -> None:
     samples |= {"δ₁": [t.delta_1 for t in trials], "δ₂": [t.delta_2 for t in trials]}
     rows = [[name, *np.quantile(values, [0.1, 0.5, 0.9])] for name, values in samples.items()]
     table(rows, ["", "10%", "Median", "90%"], caption=caption)
-
-
-def scientific(value: float, digits: int = 2) -> str:
-    r"""Write a number for prose, with a power of ten only if it is very small or large.
-
-    Examples
-    --------
-    >>> scientific(0.5224), scientific(70.2), scientific(1.02e-8)
-    ('0.52', '70', '$1.0 \\times 10^{-8}$')
-    """
-    if value == 0 or 1e-4 <= abs(value) < 1e5:
-        return f"{float(f'{value:.{digits}g}'):g}"
-    mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
-    return rf"${mantissa} \times 10^{{{int(exponent)}}}$"

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phik_lib.chapters.experiments import scientific
+from phik_lib.plotting.numbers import number
 
 REPRODUCED, IN_KIND, NOT_REPRODUCED = "reproduced", "reproduced in kind", "not reproduced"
 
@@ -69,7 +69,7 @@ def judge_smaller(pairs: Iterable[tuple[float, float]], factor: float = 1.0) -> 
     Finding(ours='0.08 against 0.51; holds in 2 of 2', verdict='reproduced')
     """
     first, second = np.array(list(pairs), dtype=float).reshape(-1, 2).T
-    medians = " against ".join(scientific(_summary(values)[0]) for values in (first, second))
+    medians = " against ".join(number(_summary(values)[0]) for values in (first, second))
     finding = judge_statement(factor * first < second)
     return Finding(f"{medians}; {finding.ours}", finding.verdict)
 
@@ -84,7 +84,7 @@ def judge_below(values: Iterable[float], limit: float) -> Finding:
     """
     array = np.array(list(values), dtype=float)
     median, finding = _summary(array)[0], judge_statement(array < limit)
-    return Finding(f"{scientific(median)}; {finding.ours}", finding.verdict)
+    return Finding(f"{number(median)}; {finding.ours}", finding.verdict)
 
 
 def headline(findings: Iterable[Finding]) -> str:
@@ -107,7 +107,7 @@ def _summary(values: Iterable[float]) -> tuple[float, str]:
     if array.size == 0 or not np.isfinite(array).all():
         raise ValueError(f"a verdict needs finite measurements, not {array.tolist()}")
     median = float(np.median(array))
-    middle, low, high = map(scientific, (median, array.min(), array.max()))
+    middle, low, high = map(number, (median, array.min(), array.max()))
     return median, middle if low == high else f"{middle} ({low} to {high})"
 
 

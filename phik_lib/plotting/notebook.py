@@ -6,7 +6,9 @@ import json
 import os
 import re
 import sys
-from collections.abc import Iterable, Mapping
+import traceback
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import matplotlib.pyplot as plt
@@ -16,27 +18,30 @@ from matplotlib.figure import Figure
 from PIL import Image
 from tqdm import tqdm
 
+from phik_lib.plotting.numbers import Format, formatted
+
 T = TypeVar("T")
 
 _HIDDEN = "application/papermill.record/"  # MyST-NB reads these outputs, and Jupyter hides them
 
 
-def show(figure: Figure, caption: str, *, alt: str, name: str | None = None) -> None:
-    """Display a figure with its caption, in Markdown, and close it.
+def show(figure: Figure, caption: str = "", *, alt: str = "", name: str | None = None) -> None:
+    """Display a figure and close it. In the book, the figure is numbered.
 
-    `alt` tells a reader who cannot see the figure what it looks like. In the book the figure is
-    numbered, and `name` is its label for cross-references.
+    A chapter gives the caption in the next Markdown cell. One that must be computed is passed as
+    `caption`, in Markdown, with `alt` for a reader who cannot see the figure, and `name` as its
+    label for cross-references.
     """
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=150, facecolor="white", bbox_inches="tight")
     plt.close(figure)
     width = round(0.75 * Image.open(image).width)  # text keeps one size in every figure
     caption, alt = " ".join(caption.split()), " ".join(alt.split())
-    display(
-        {"image/png": base64.b64encode(image.getvalue()).decode(), "text/plain": alt},
-        metadata={"image/png": {"alt": alt, "width": width}},
-        raw=True,
-    )
+    data = {"image/png": base64.b64encode(image.getvalue()).decode(), "text/plain": alt}
+    if not caption:
+        display(data, metadata={"image/png": {"width": width}, "caption_follows": True}, raw=True)
+        return
+    display(data, metadata={"image/png": {"alt": alt, "width": width}}, raw=True)
     display({"text/markdown": caption}, metadata={"figure": {"alt": alt, "name": name}}, raw=True)
 
 
@@ -60,6 +65,21 @@ def say(text: str) -> None:
     display({"text/markdown": text}, raw=True)
 
 
+@contextmanager
+def claim(statement: str) -> Iterator[None]:
+    """Hold a result that the text states against the assertions in the ``with`` block.
+
+    If they pass, nothing shows. Otherwise the notebook runs on, with a note that the text does not
+    describe this run, as may well happen with other parameters. That note fails the book's build.
+    """
+    try:
+        yield
+    except Exception:  # with other parameters, even the names in the block may be missing
+        note = f"*This run does not confirm what the text says for the defaults:* {statement}"
+        cause = f"{statement}\n{traceback.format_exc()}"
+        display({"text/markdown": note}, metadata={"unconfirmed": cause}, raw=True)
+
+
 def verdict(holds: Any, if_true: str, if_false: str) -> str:
     """Return the words that the results support.
 
@@ -71,7 +91,7 @@ def verdict(holds: Any, if_true: str, if_false: str) -> str:
     return if_true if holds else if_false
 
 
-def ranking(scores: Mapping[str, float], spec: str = ".1%") -> str:
+def ranking(scores: Mapping[str, float], spec: Format = ".1%") -> str:
     """List names and their scores in words, the smallest first, formatted by `spec`.
 
     Examples
@@ -80,7 +100,7 @@ def ranking(scores: Mapping[str, float], spec: str = ".1%") -> str:
     'CoPhIK (3.6%), PhIK (6.9%) and Kriging (51.0%)'
     """
     ordered = sorted(scores, key=scores.__getitem__)
-    *others, last = (f"{name} ({scores[name]:{spec}})" for name in ordered)
+    *others, last = (f"{name} ({formatted(scores[name], spec)})" for name in ordered)
     return f"{', '.join(others)} and {last}" if others else last
 
 

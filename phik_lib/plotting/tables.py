@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from phik_lib.plotting.notebook import say
+from phik_lib.plotting.numbers import Format, formatted
 
 
 def table(
     rows: Any,
     columns: Sequence[str] | None = None,
     *,
-    formats: str | Mapping[str, str] = ".3g",
+    formats: Format | Mapping[str, Format] = ".3g",
     caption: str = "",
     markdown: bool = False,
 ) -> None:
@@ -27,7 +28,8 @@ def table(
     columns
         The headings. Lists need them; for the others they choose the columns.
     formats
-        The format of non-integer numbers, or a format for each heading, such as ``".1%"``.
+        The format of non-integer numbers, or a format for each heading: a specification such as
+        ``".1%"``, or a function such as `percent`.
     caption
         Markdown shown above the table.
     markdown
@@ -67,15 +69,15 @@ def _is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)
 
 
-def _format(value: Any, column: str, formats: str | Mapping[str, str]) -> str:
+def _format(value: Any, column: str, formats: Format | Mapping[str, Format]) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if value is None or (_is_number(value) and value != value):
         return "–"
     if not _is_number(value):
         return str(value)
-    if not isinstance(formats, str) and column in formats:
-        return format(value, formats[column]).removesuffix(".")  # "#.3g" makes "128." of 128
+    if isinstance(formats, Mapping) and column in formats:
+        return formatted(value, formats[column])
     if isinstance(value, Integral):
         return str(value)
-    return format(value, formats if isinstance(formats, str) else ".3g")
+    return formatted(value, ".3g" if isinstance(formats, Mapping) else formats)

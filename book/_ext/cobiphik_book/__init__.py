@@ -2,6 +2,7 @@
 
 MyST-NB's own cache looks at a notebook's code alone, and runs one notebook at a time. This
 extension fills that cache before Sphinx reads anything, in a folder named after the library.
+The notebooks hold only Markdown that JupyterLab renders, and `markup` translates it for the site.
 """
 
 import re
@@ -13,7 +14,7 @@ from sphinx.application import Sphinx
 from sphinx.config import Config
 from sphinx.environment import BuildEnvironment
 
-from .execute import execute_pages
+from .execute import execute_pages, write_downloads
 from .keys import digest, library_key
 
 
@@ -74,5 +75,6 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.connect("config-inited", choose_mathjax)
     app.connect("env-get-outdated", refresh)
     app.connect("html-page-context", drop_thebe, priority=900)
+    app.connect("build-finished", write_downloads)
     app.connect("build-finished", record_clean_build)
     return {"parallel_read_safe": True}

@@ -13,6 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import nbformat
 import psutil
 from jupyter_cache import get_cache
 from jupyter_cache.base import CacheBundleIn
@@ -26,7 +27,8 @@ from phik_lib.commands.sweeps._environment import usable_cores
 
 from .kernel import run
 from .keys import digest
-from .outputs import glued_values, number_figures
+from .markup import to_myst
+from .outputs import code_cells, glued_values, marked, number_figures
 
 logger = logging.getLogger(__name__)
 Pages = dict[Path, NotebookNode]
@@ -49,7 +51,36 @@ def execute_pages(app: Sphinx) -> str:
             raise PageError(f"these pages wait for each other: {', '.join(map(str, waiting))}")
         _run_together(app, cache, pages, ready)
         waiting = {path: page for path, page in waiting.items() if path not in ready}
-    return "\n".join(str(_record(cache, pages[path]).created) for path in sorted(pages))
+    records = {path: _record(cache, pages[path]) for path in sorted(pages)}
+    for path, record in records.items():
+        _require_captions(path, pages[path], record.data["uncaptioned"])
+    return "\n".join(str(record.created) for record in records.values())
+
+
+def write_downloads(app: Sphinx, error: Exception | None) -> None:
+    """Put each notebook behind its download button as it was written, with its outputs."""
+    if error is not None or app.builder.format != "html":
+        return
+    cache = get_cache(app.config.nb_execution_cache_path)
+    for path, page in _read_pages(app).items():
+        if path.suffix != ".ipynb":
+            continue
+        notebook = nbformat.read(path, as_version=4)
+        runs = _record(cache, page).data["cells"]
+        for cell, ran in zip(code_cells(notebook), nbformat.from_dict(runs), strict=True):
+            cell.execution_count = ran.execution_count
+            cell.outputs = [out for out in ran.outputs if "json" not in out.get("metadata", {})]
+        download = Path(app.outdir, "_sources", path.relative_to(Path(app.srcdir).resolve()))
+        download.parent.mkdir(parents=True, exist_ok=True)
+        nbformat.write(notebook, download)
+
+
+def _require_captions(path: Path, page: NotebookNode, keys: list[str]) -> None:
+    """Refuse a picture that no caption pastes, since the page would silently lack it."""
+    text = "".join(cell.source for cell in page.cells if cell.cell_type == "markdown")
+    for key in keys:
+        if keys.count(key) > 1 or text.count(f" {key}\n") != 1:
+            raise PageError(f"{path}: {key} must be one picture, with one caption after the cell")
 
 
 def _read_pages(app: Sphinx) -> Pages:
@@ -61,7 +92,9 @@ def _read_pages(app: Sphinx) -> Pages:
         path = Path(env.doc2path(name)).resolve()
         text = path.read_text(encoding="utf-8")
         if reader := create_nb_reader(str(path), env.myst_config, env.mystnb_config, text):
-            pages[path] = reader.read(text)
+            page = reader.read(text)
+            if code_cells(page):
+                pages[path] = page
     return pages
 
 
@@ -89,6 +122,19 @@ def _record(cache: Any, page: NotebookNode) -> Any:
         return None
 
 
+def _unconfirmed(page: NotebookNode) -> str:
+    """Describe each `claim` of the text that the run did not bear out."""
+    causes = [output.metadata.unconfirmed for output in marked(page, "unconfirmed")]
+    return "\n".join(f"The run does not confirm the text: {cause}" for cause in causes)
+
+
+def _translate_outputs(page: NotebookNode) -> None:
+    for cell in code_cells(page):
+        for data in (output.get("data", {}) for output in cell.outputs):
+            if "text/markdown" in data:
+                data["text/markdown"] = to_myst(data["text/markdown"])
+
+
 def _run_together(app: Sphinx, cache: Any, pages: Pages, paths: list[Path]) -> None:
     """Run those of `paths` that are out of date. Keep what succeeds, then report what failed."""
     cores = usable_cores()
@@ -106,13 +152,15 @@ def _run_together(app: Sphinx, cache: Any, pages: Pages, paths: list[Path]) -> N
             logger.info("\nrunning %d pages, up to %d at a time", len(jobs), cores)
         for done, job in enumerate(as_completed(jobs), start=1):
             path, page, key = jobs[job]
-            if error := job.exception():
+            if error := job.exception() or _unconfirmed(page):
                 logger.info("[%d/%d] %s failed", done, len(jobs), path.name)
                 failures.append(re.sub(r"\x1b\[[0-9;]*m", "", f"{path}\n{error}"))
                 continue
             logger.info("[%d/%d] %s ran in %.1f s", done, len(jobs), path.name, job.result())
-            number_figures(page)
             data = {"execution_seconds": job.result(), "inputs": key}
+            data["cells"] = copy.deepcopy(code_cells(page))  # as Jupyter shows them
+            data["uncaptioned"] = number_figures(page)
+            _translate_outputs(page)
             bundle = CacheBundleIn(page, str(path), data=data)
             cache.cache_notebook_bundle(bundle, check_validity=False, overwrite=True)
     except BaseException:  # Ctrl-C does not reach the kernels, and Python would wait for them
