@@ -52,3 +52,4 @@ parts:
       - file: book/bibliography
       - file: book/build
       - file: book/contributing
+      - file: book/writing

@@ -21,6 +21,46 @@ plot.show(plot.panels()[0], "A caption: $x$", alt='Empty "axes"', name="fig-empt
 list(plot.progress(range(3)));
 """
 
+DRAWING = """
+with plot.claim("The answer is small"):
+    assert solvers.ANSWER < 100
+plot.say("See [the lemma](#lemma-one).")
+plot.show(plot.panels()[0])
+"""
+
+STORY = r"""<a id="fig-plain"></a>
+
+**Figure.** A caption in
+*Markdown*.
+<!-- alt: More "axes": empty -->
+
+## Two words
+
+<a id="lemma-one"></a>
+
+<blockquote>
+
+**Lemma (the paper's B.1)**
+
+<a id="eq-one"></a>
+
+$$ x = 1 \tag{1} $$
+
+<details><summary>Why</summary>
+
+By [(1)](#eq-one), as [above](source.ipynb#Two-words) and in [the figure](#fig-plain).
+
+</details>
+
+</blockquote>
+
+[Giles (2008)](https://doi.org/10.1287/opre.1070.0496 "cite:giles2008multilevel") says so
+([Yang et al., 2018](https://arxiv.org/abs/1809.03461 "cite:yang2018phik")).
+
+```{bibliography}
+```
+"""
+
 GATHERER = """---
 file_format: mystnb
 kernelspec:
@@ -76,6 +116,8 @@ def book(root, tmp_path):
     shutil.copytree(root / "book", tmp_path / "book", ignore=shutil.ignore_patterns("*.md"))
     shutil.copytree(root / "phik_lib", tmp_path / "lib/phik_lib")
     cells = [nbformat.v4.new_markdown_cell("# Source"), nbformat.v4.new_code_cell(SOURCE)]
+    cells.append(nbformat.v4.new_code_cell(DRAWING, metadata={"jupyter": {"source_hidden": True}}))
+    cells.append(nbformat.v4.new_markdown_cell(STORY))
     kernel = {"kernelspec": {"name": "python3", "display_name": "Python"}}
     files = {
         "_toc.yml": "format: jb-book\nroot: book/index\n"
@@ -112,6 +154,20 @@ def article(book, name):
     return BeautifulSoup(page, "html.parser").select_one("article.bd-article")
 
 
+def assert_translated(page):
+    figure = page.select_one("figure#fig-plain, figure:has(#fig-plain)")
+    assert figure.img["alt"] == 'More "axes": empty'
+    assert "Fig. 2 A caption in" in figure.figcaption.text
+    assert "plot.claim" in page.select_one("details.hide").text
+    lemma = page.select_one(".proof.lemma")
+    assert "B.1" in lemma.select_one(".admonition-title").text
+    assert lemma.select_one(".eqno").text.startswith("(1)") and "tag" not in lemma.text
+    links = [link["href"] for link in lemma.select("details.sd-dropdown p a")]
+    assert links == ["#equation-eq-one", "#two-words", "#fig-plain"]
+    assert page.select_one(".cell_output a[href='#lemma-one']") and page.select_one("#lemma-one")
+    assert "Giles [1] says so [2]." in " ".join(page.text.split())
+
+
 def test_no_result_is_ever_stale_and_nothing_runs_twice(book):
     result = build(book)
     assert result.returncode == 0, result.stdout
@@ -121,6 +177,7 @@ def test_no_result_is_ever_stale_and_nothing_runs_twice(book):
     assert source.select_one("#fig-empty img")["alt"] == 'Empty "axes"'
     assert "Fig. 1 A caption" in source.select_one("figcaption").text
     assert not source.select(".stream")
+    assert_translated(source)
 
     (book / "lib/solvers/__init__.py").write_text("ANSWER = 22")
     assert build(book).returncode == 0
@@ -141,3 +198,16 @@ def test_no_result_is_ever_stale_and_nothing_runs_twice(book):
     result = build(book)
     assert result.returncode != 0
     assert "gatherer.md" in result.stdout and "TypeError: can only concatenate" in result.stdout
+
+
+def test_a_false_claim_or_a_missing_caption_fails_the_build(book):
+    (book / "lib/solvers/__init__.py").write_text("ANSWER = 100")
+    result = build(book)
+    assert result.returncode != 0
+    assert "does not confirm the text: The answer is small" in result.stdout
+
+    (book / "lib/solvers/__init__.py").write_text("ANSWER = 1")
+    notebook = book / "notebooks/source.ipynb"
+    notebook.write_text(notebook.read_text().replace("**Figure.**", ""))
+    result = build(book)
+    assert result.returncode != 0 and "one caption after the cell" in result.stdout

@@ -1,6 +1,94 @@
 """The notebooks as they are committed."""
 
+import ast
+import re
+from functools import cache
+from urllib.parse import unquote
+
 import nbformat
+import pytest
+
+#: What only MyST understands: roles, directives, targets, labels and definition lists.
+RAW = re.compile(
+    r"\{[\w:-]+\}+`|(?:```|:::)\{|^\([\w-]+\)=|\$\$ *\([\w-]+\)|^: |\[\^\w+\]|\\label\{", re.M
+)
+TAGGED = re.compile(r'(?:<a id="(eq-[\w-]+)"></a>\s*)?\$\$([^$]*)\$\$')
+
+
+@cache
+def cells(path, kind):
+    return [cell for cell in nbformat.read(path, as_version=4).cells if cell.cell_type == kind]
+
+
+def prose(path):
+    return "\n\n".join(cell.source for cell in cells(path, "markdown"))
+
+
+def strings(path):
+    """The text that the code can put in sentences, captions and tables."""
+    nodes = [node for cell in cells(path, "code") for node in ast.walk(ast.parse(cell.source))]
+    return " ".join(str(node.value) for node in nodes if isinstance(node, ast.Constant))
+
+
+def equation_numbers(path):
+    found = [
+        (name, re.search(r"\\tag\{(.*?)\}", body)) for name, body in TAGGED.findall(prose(path))
+    ]
+    return [(name, tag and tag[1]) for name, tag in found if name or tag]
+
+
+def targets(path):
+    """The anchors of a notebook, and the names that JupyterLab gives its headings."""
+    headings = [title.replace(" ", "-") for title in re.findall(r"^#+ (.+)", prose(path), re.M)]
+    return headings + re.findall(r'<a id="([\w-]+)">', prose(path))
+
+
+@pytest.fixture
+def path(root, chapter):
+    return root / f"{chapter}.ipynb"
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["See {eq}`x`.", "```{note}", ":::{prf:lemma}", "(here)=", "$$ x $$ (eq-x)", "term\n: meaning"],
+)
+def test_raw_markup_is_recognized(text):
+    assert RAW.search(text)
+
+
+def test_notebook_holds_no_raw_markup(path):
+    assert RAW.findall(prose(path)) == []
+    assert RAW.findall(strings(path)) == []
+    assert not re.search(r"^>.*\$\$", prose(path), re.M), "JupyterLab would typeset the > signs"
+
+
+def test_equations_have_the_same_numbers_in_jupyter_as_on_the_site(path):
+    numbers = equation_numbers(path)
+    assert all(name for name, _ in numbers), "a tagged equation needs an anchor"
+    assert [tag for _, tag in numbers] == [str(i + 1) for i in range(len(numbers))]
+
+
+def test_links_lead_somewhere_in_jupyter(path):
+    links = re.findall(
+        r"\[([^\[\]]*)\]\((?!http)([^\s#)]*)#?([^\s)]*)", prose(path) + strings(path)
+    )
+    for text, page, fragment in links:
+        target = (path.parent / page).resolve() if page else path
+        assert target.is_file(), page
+        if fragment and target.suffix == ".ipynb":
+            assert unquote(fragment) in targets(target)
+        if fragment.startswith("eq-"):
+            assert text == f"({dict(equation_numbers(target))[fragment]})"
+
+
+def test_cells_are_folded_in_one_way(path):
+    for cell in cells(path, "code"):
+        tags = set(cell.metadata.get("tags", []))
+        assert not tags & {"hide-input", "remove-input", "hide-cell"}, "fold it in Jupyter instead"
+        draws = re.search(r"\b(plot\.show|slider)\(", cell.source)
+        many_settings = "parameters" in tags and len(ast.parse(cell.source).body) > 6
+        if draws or many_settings or "remove-cell" in tags:
+            assert cell.metadata.get("jupyter", {}).get("source_hidden"), cell.source
 
 
 def test_notebook_is_clean_and_takes_parameters(root, chapter):

@@ -5,7 +5,6 @@ import sys
 
 import nbformat
 import pytest
-from jupyter_cache import get_cache
 
 pytestmark = pytest.mark.browser
 
@@ -50,16 +49,19 @@ def test_figures_keep_their_colors_in_the_dark_theme(site, tab):
     assert set(looks) == {"none rgb(255, 255, 255)"}
 
 
-def test_each_download_is_the_code_that_the_build_ran_alone(html, chapter):
+def test_each_download_is_the_notebook_as_written_with_its_outputs(root, html, chapter):
     assert f'href="../_sources/{chapter}.ipynb"' in (html / f"{chapter}.html").read_text("utf-8")
     download = nbformat.read(html / "_sources" / f"{chapter}.ipynb", as_version=4)
+    nbformat.validate(download)
     assert "inputs" not in download.metadata  # so the folder in which it ran was empty
-    [folder] = (html.parent / ".jupyter_cache").glob("*/")
-    cache = get_cache(folder)
-    executed = cache.get_cache_bundle(cache.match_cache_notebook(download).pk).nb
-    code = [cell.source for cell in download.cells if cell.cell_type == "code"]
-    assert [cell.source for cell in executed.cells] == code
-    assert any(cell.outputs for cell in executed.cells)
+    code = [cell for cell in download.cells if cell.cell_type == "code"]
+    assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
+    shown = [output.get("data", {}) for cell in code for output in cell.outputs]
+    figures = (html / f"{chapter}.html").read_text("utf-8").count("<figure")
+    assert shown and sum("image/png" in data for data in shown) == figures
+    for cell in code:
+        cell.outputs, cell.execution_count = [], None
+    assert download == nbformat.read(root / f"{chapter}.ipynb", as_version=4)
 
 
 @pytest.mark.parametrize("name", ["quickstart", "cokriging", "phik"])

@@ -105,3 +105,32 @@ def test_the_slider_stores_each_state_of_a_reused_figure(outputs):
     first, second = BeautifulSoup(outputs[0][0]["text/html"], "html.parser").select("img")
     assert first["alt"] == "<one>. A title" and first["src"] != second["src"]
     assert second.has_attr("hidden") and not first.has_attr("hidden")
+
+
+def test_a_claim_is_silent_if_it_holds_and_never_stops_the_notebook(outputs):
+    with plot.claim("Sums add up"):
+        assert 1 + 1 == 2
+    assert outputs == []
+    for errors in {"PhIK": 0.5}, {}:
+        with plot.claim("PhIK is close"):
+            assert errors["PhIK"] < 0.1
+    assert all(data["text/markdown"].endswith("PhIK is close") for data, _ in outputs)
+    first, second = (metadata["unconfirmed"] for _, metadata in outputs)
+    assert "AssertionError" in first and "KeyError" in second
+
+
+@given(st.floats(allow_nan=False, min_value=-1e300, max_value=1e300), st.integers(1, 6))
+def test_a_number_reads_back_to_its_digits(value, digits):
+    plain = str.maketrans("−⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "--0123456789", ",")
+    text = plot.number(value, digits)
+    assert "e" not in text
+    text = text.translate(plain).replace(" × 10", "e") if "×" in text else text
+    if text.startswith("10") and not text.isascii():
+        text = "1e" + text[2:]
+    assert float(text.translate(plain)) == pytest.approx(value, rel=5.01 * 10**-digits, abs=1e-320)
+
+
+def test_tables_and_rankings_write_numbers_for_people(outputs):
+    plot.table([[2e-7, 0.0693, -1.5]], ["a", "b", "c"], formats={"b": plot.percent})
+    assert cells(outputs)[1] == ["2 × 10⁻⁷", "6.9%", "−1.5"]
+    assert plot.ranking({"a": 1.18, "b": 2e-4}, plot.percent) == "b (0.02%) and a (118%)"
