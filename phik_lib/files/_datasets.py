@@ -86,6 +86,8 @@ def runs_in(source: xr.Dataset, reading: Reading, alone: bool = True) -> Runs:
         )
     own_ids = find_ids(dataset[name], member_dim or given)
     ids = own_ids or list(range(dataset.sizes.get(member_dim, 1)))
+    if alone and reading.drop_runs and not member_dim:
+        raise ValueError(f"{name} is a single run, so there is none to drop")
     if member_dim:
         if reading.drop_runs:
             rows = rows_without(ids, reading.drop_runs, dataset.variables.get(member_dim))
@@ -147,6 +149,9 @@ def _layout(
     sizes = {str(dim): size for dim, size in values.sizes.items() if dim != member_dim}
     frame = frame_of(dataset, name, sizes)
     axes = find_axes(frame, values, sizes, coordinates, of_mesh)
+    if of_mesh and not {axis.name for axis in axes} <= set(of_mesh):
+        # The outlines of the faces are in other coordinates.
+        frame = frame.drop_vars([n for n in frame.data_vars if str(n).startswith("mesh_vtk_")])
     attrs = {key: values.attrs[key] for key in _KEPT_ATTRS if key in values.attrs}
     if mapping := grid_mapping(values, frame):
         attrs["grid_mapping"] = mapping

@@ -122,6 +122,9 @@ def find_axes(
     by_role = {
         found.role: found for found in sorted(located, key=lambda a: a.name not in own)[::-1]
     }
+    for name in ("latitude", "longitude"):
+        if name in by_role and not (abs(frame[by_role[name].name]) < 999).any():
+            doubt(f"{by_role.pop(name).name} is missing at every point, and is not used")
     if "z" in by_role and _is_other_quantity(frame[by_role["z"].name]):
         del by_role["z"]
     roles = next((pair for pair in _SPHERES if set(pair) <= set(by_role)), ("x", "y", "z"))

@@ -98,7 +98,7 @@ def declared_kind(values: xr.DataArray | xr.Variable) -> str | None:
 def choose_variable(fields: list[str], variable: str | None) -> str:
     """Return the field asked for, or the only one."""
     if not fields:
-        raise ValueError("there is no field of real numbers in it")
+        raise Unclear("there is no field of real numbers in it")
     choices = listing(fields, 30)
     if variable is None and len(fields) > 1:
         raise Unclear(

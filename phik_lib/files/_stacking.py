@@ -35,16 +35,17 @@ def naming(path: Path) -> Iterator[None]:
 
 def opened(path: Path, reading: Reading, alone: bool) -> xr.Dataset:
     """Open a file, in any format, without reading more than its reader must."""
-    return open_file(path, reading.variable)
+    options = {name: getattr(reading, name) for name in ("points", "coordinates", "isel", "sel")}
+    return open_file(path, reading.variable, alone=alone, **options)
 
 
 def runs_from(paths: list[Path], reading: Reading) -> Runs:
     """Read the runs of one file or of several."""
+    names = _ids_from_names(paths)
     if len(paths) == 1:
         runs = _read(paths[0], reading, alone=True)
-        if len(runs.ids) > 1 or runs.member_dim:
-            return runs
-    names = _ids_from_names(paths)
+        is_named = runs.member_dim or runs.has_own_ids
+        return runs if is_named else replace(runs, ids=list(names), has_own_ids=True)
     # A run that is dropped by its file's name is never opened, as it may be past reading.
     dropped = {str(name) for name in reading.drop_runs if not str(name).isdigit()}
     spellings = [{name, p.name, str(p)} for name, p in zip(names, paths, strict=True)]
@@ -153,7 +154,8 @@ def _require_one_kind(
 
 def _ids_from_names(paths: list[Path]) -> list[str]:
     """Name runs after their files or, where each has a folder of its own, after the folders."""
-    for names in ([p.stem for p in paths], [p.absolute().parent.name for p in paths]):
+    stems = [p.name if p.is_dir() and p.suffix != ".zarr" else p.stem for p in paths]
+    for names in (stems, [p.absolute().parent.name for p in paths]):
         if len(set(names)) == len(paths):
             return names
     return [path.as_posix() for path in paths]

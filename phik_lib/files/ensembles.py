@@ -14,14 +14,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from phik_lib._checks import listing
 from phik_lib._spelling import option
 
 from ._advice import doubt
 from ._datasets import Reading, Runs, runs_in
 from ._screening import doubts_about, failed_runs
 from ._stacking import naming, runs_from
-from .formats.registry import READERS
+from .formats.registry import is_source, runs_in_folder
 from .layout import LabeledEnsemble
 
 Source = str | os.PathLike[str]
@@ -178,16 +177,8 @@ def files_in(source: Source | Sequence[Source]) -> list[Path]:
     for entry in [source] if isinstance(source, str | os.PathLike) else source:
         path = Path(entry).expanduser()
         found = [path]
-        if path.is_dir():
-            found = [p for p in path.glob("[!.]*") if p.suffix.lower() in READERS and p.is_file()]
-            # Tables of sensors or parameters often lie beside the runs.
-            found = [p for p in found if p.suffix.lower() != ".csv"] or found
-            if len(kinds := {p.suffix.lower() for p in found}) > 1:
-                kind = min(kinds)
-                raise ValueError(
-                    f"{path} holds {listing(sorted(kinds))} files; "
-                    f"give a pattern such as {path / ('*' + kind)}"
-                )
+        if path.is_dir() and not is_source(path):
+            found = runs_in_folder(path)
         elif not path.exists() and re.search(r"[*?[]", str(path)):
             found = [Path(name) for name in glob.glob(str(path), recursive=True)]
         if not found:

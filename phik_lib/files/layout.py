@@ -11,12 +11,15 @@ from scipy.ndimage import distance_transform_edt
 
 from phik_lib.ensemble.ensemble import Ensemble
 from phik_lib.ensemble.storage import slices
+from phik_lib.space.cells import split
 from phik_lib.space.seams import grid_simplices
 from phik_lib.space.triangulation import triangulate
+from phik_lib.space.volumes import Volumes
 
 from ._blocks import allocate
 from ._labels import compare, in_cells, labels
 from ._names import kind
+from .formats.cell_data import volumes_of
 
 
 @dataclass(frozen=True)
@@ -142,6 +145,29 @@ class Layout:
                 edges[row] = bounds.min(), bounds.max()
         return None if np.isnan(edges).all() else edges
 
+    @cached_property
+    def volumes(self) -> Volumes | None:
+        """The cells that hold the values: those of a mesh, or those outlined by CF bounds."""
+        names = [axis.name for axis in self.axes]
+        bounds = [self.frame.variables.get(self.frame[name].attrs.get("bounds")) for name in names]
+        outlines = [
+            values.to_numpy().reshape(len(self.points), -1)
+            for values in bounds
+            if values is not None and values.dims[:-1] == tuple(self.sizes) and values.shape[-1] > 2
+        ]
+        volumes = volumes_of(self.frame, names)
+        if volumes or not len(outlines) == len(names) == 2:
+            return volumes
+        corners = np.stack(outlines, axis=-1).astype(float)
+        is_drawn = (np.abs(corners) < (999 if self.geometry == "sphere" else 1e29)).all(axis=(1, 2))
+        rows = np.flatnonzero(is_drawn & self.located & np.ptp(corners, axis=1).all(axis=1))
+        if not np.array_equal(rows, np.flatnonzero(self.located)) and len(self.sizes) == 1:
+            return None
+        nodes, numbers = np.unique(corners[rows] @ [1, 1j], return_inverse=True)
+        triangles, owners = split("polygon", numbers.reshape(len(rows), corners.shape[1]))
+        places = np.column_stack([nodes.real, nodes.imag])
+        return Volumes(places, triangles, rows[owners]) if len(triangles) else None
+
 
 class LabeledEnsemble(Ensemble):
     """An :class:`~phik_lib.Ensemble` that remembers its source's coordinates, names and units.
@@ -167,6 +193,7 @@ class LabeledEnsemble(Ensemble):
             member_weights=member_weights,
             geometry=layout.geometry,
             edges=layout.edges,
+            volumes=layout.volumes,
         )
 
     @property

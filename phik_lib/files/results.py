@@ -6,7 +6,6 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import meshio
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -15,9 +14,9 @@ from phik_lib._atomic import atomic_path
 from phik_lib._checks import Array, listing
 from phik_lib._csv import as_text
 from phik_lib.model.base import EnsembleModel, Model
-from phik_lib.space.cells import grid_cells
 
 from ._datasets import Reading, runs_in
+from .formats.vtu import write_vtu
 from .layout import LabeledEnsemble, Layout
 
 FORMAT_VERSION = 1
@@ -213,23 +212,7 @@ def _write_table(result: xr.Dataset, path: Path) -> None:
 
 
 def _write_vtu(result: xr.Dataset, path: Path) -> None:
-    layout = layout_of(result)
-    n, d = layout.points.shape
-    points = np.zeros((n, 3))
-    if "point" in layout.sizes and {*layout.flat_axes, *(a.name for a in layout.axes)} >= set(
-        "xyz"
-    ):
-        for i, name in enumerate("xyz"):  # a flat mesh goes back into its own plane
-            points[:, i] = result[name]
-    else:
-        points[:, :d] = layout.points[:, ::-1] if layout.geometry == "sphere" else layout.points
-    if "cells" in result and layout.cells is not None:
-        cells = (["line", "triangle", "tetra"][layout.cells.shape[1] - 2], layout.cells)
-    elif len(layout.sizes) > 1:
-        cells = grid_cells(tuple(layout.sizes.values()))
-    else:
-        cells = ("vertex", np.arange(n)[:, None])
-    meshio.write(path, meshio.Mesh(points, [cells], point_data=_flat(result)), file_format="vtu")
+    write_vtu(result, layout_of(result), _flat(result), path)
 
 
 _WRITERS = {".nc": _write_netcdf, ".npz": _write_npz, ".csv": _write_table, ".vtu": _write_vtu}

@@ -85,7 +85,7 @@ def test_a_pickle_inside_npz_is_refused_and_not_run(tmp_path):
         ({"a": POINTS, "b": POINTS, "members": MEMBERS}, r"no one array of points among a \(5, 2"),
         ({"points": POINTS, "members": MEMBERS.T}, r"\(M, 5\).*not \(5, 3\)"),
         ({"points": POINTS.T, "members": MEMBERS}, r"not \(2, 5\)"),
-        ({"points": POINTS, "u": MEMBERS, "v": MEMBERS}, "--variable: u, v"),
+        ({"points": POINTS, "u": MEMBERS, "v": MEMBERS}, "one of u, v"),
         ({"points": POINTS, "members": MEMBERS, "ids": [1, 2]}, "3 members, but 2 ids"),
         ({"points": POINTS, "members": MEMBERS + 1j}, "no field of real numbers"),
         ({"points": POINTS, "members": MEMBERS, "cells": CELLS + 5}, "from 0 to 4"),
@@ -151,9 +151,9 @@ def test_netcdf_runs_keep_their_member_coordinate_and_their_precision(tmp_path, 
 def test_vectors_and_values_in_cells(tmp_path):
     data = {"point_data": {"U": FLAT}, "cell_data": {"p": [[5.0, 8.0]]}}
     meshio.write(tmp_path / "r.vtu", meshio.Mesh(FLAT, [("triangle", CELLS)], **data))
-    with pytest.raises(ValueError, match="--variable: U, p"):
+    with pytest.raises(ValueError, match="one of U, p"):
         read_ensemble(tmp_path / "r.vtu")
-    with pytest.raises(ValueError, match="--isel component=0"):
+    with pytest.raises(ValueError, match="isel=..component.: 0"):
         read_ensemble(tmp_path / "r.vtu", variable="U")
     second = read_ensemble(tmp_path / "r.vtu", variable="U", isel={"component": 1})
     np.testing.assert_allclose(second.at(INSIDE), 0.5)

@@ -17,11 +17,13 @@ from phik_lib.files.tables.exports import read_export
 from . import exodus, meshes, vtk
 from .arrays import Arrays, from_arrays, take_frame
 from .gmsh import open_gmsh
+from .grib import open_grib
 from .matlab import load_mat
 from .netcdf import open_netcdf
 from .npy import load_npy, load_npz
 from .request import Request, parsing
 from .text import from_table, take_axes
+from .zarr import is_zarr, open_zarr
 
 Reader = Callable[[Path, Request], xr.Dataset]
 
@@ -83,13 +85,15 @@ def _points_in(request: Request) -> xr.Dataset:
         raise ValueError(f"its points, {path}: {error}") from None
 
 
-_NETCDF = _self_describing(lambda path, _: open_netcdf(path))
+_NETCDF = _self_describing(open_netcdf)
+_GRIB = _self_describing(open_grib)
 READERS: dict[str, Reader] = {
     **dict.fromkeys(meshes.SUFFIXES, meshes.open_mesh),
     **dict.fromkeys(vtk.SUFFIXES, vtk.open_vtk),
     **dict.fromkeys(exodus.SUFFIXES, exodus.open_exodus),
     ".msh": open_gmsh,
     **dict.fromkeys([".nc", ".nc4", ".cdf", ".netcdf"], _NETCDF),
+    **dict.fromkeys([".grib", ".grib1", ".grib2", ".grb", ".grb1", ".grb2"], _GRIB),
     **dict.fromkeys(_ARRAYS, _open_arrays),
     **dict.fromkeys(_TABLES, _open_table),
 }
@@ -109,7 +113,7 @@ def open_file(path: Path, variable: str | None, **options: Any) -> xr.Dataset:
 
 def _reader(path: Path) -> Reader:
     if path.is_dir():
-        return vtk.open_vtk
+        return _self_describing(open_zarr) if is_zarr(path) else vtk.open_vtk
     with path.open("rb") as file:
         start = file.read(4096)
     suffix = path.suffix.lower()
@@ -121,6 +125,8 @@ def _reader(path: Path) -> Reader:
         return READERS[suffix]
     if start.startswith((b"CDF", b"\x89HDF")):
         return exodus.open_exodus if re.search(r"\.(e|exo)[-.]", path.name) else _NETCDF
+    if start.startswith(b"GRIB"):
+        return _GRIB
     if not suffix and re.match(rb"\s*(node|cell)number", start):  # as Fluent exports by default
         return _open_table
     raise ValueError(
@@ -131,7 +137,7 @@ def _reader(path: Path) -> Reader:
 
 def is_source(folder: Path) -> bool:
     """Say whether a folder is read as one file: a Zarr store or an OpenFOAM case."""
-    return vtk.is_openfoam(folder)
+    return is_zarr(folder) or vtk.is_openfoam(folder)
 
 
 def runs_in_folder(folder: Path) -> list[Path]:

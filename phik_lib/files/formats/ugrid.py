@@ -11,6 +11,8 @@ from phik_lib.files._names import role
 from phik_lib.files._units import same_unit
 from phik_lib.space.cells import simplices
 
+from .cell_data import polygon_variables
+
 _ELEMENTS = ("volume", "face", "edge")
 _SOLIDS = {4: "tetra", 5: "pyramid", 6: "wedge", 8: "hexahedron"}
 
@@ -80,7 +82,26 @@ def from_ugrid(
     if location == "node" and tables:
         cells = _simplices(*next(iter(tables.items())))
         dataset = dataset.assign(cells=(("simplex", "simplex_corner"), cells))
+    if location == "face" and "volume" not in tables and "face" in tables:
+        dataset = dataset.assign(_outlines(dataset, nodes, names, tables["face"].to_numpy()))
     return dataset.set_coords(names), names
+
+
+def _outlines(
+    dataset: xr.Dataset, nodes: list[str], centers: list[str], faces: NDArray[np.intp]
+) -> dict[str, Any]:
+    """Describe the faces of a flat mesh, so that its holes and its walls are known."""
+    by_role = {role(name, dataset[name].attrs): dataset[name] for name in nodes}
+    pair = next((p for p in (("longitude", "latitude"), ("x", "y")) if set(p) == set(by_role)), ())
+    is_alike = {role(name, dataset[name].attrs) for name in centers} == set(by_role)
+    if len(nodes) != 2 or not is_alike or ((faces >= 0).sum(axis=1) < 3).any():
+        return {}
+    columns = [by_role[name] for name in pair] or [dataset[name] for name in nodes]
+    x, y = (
+        np.degrees(values) if same_unit(str(values.attrs.get("units")), "rad") else values
+        for values in columns
+    )
+    return polygon_variables(np.asarray(x, float), np.asarray(y, float), faces)
 
 
 def _plain(values: xr.DataArray) -> dict[str, Any]:
