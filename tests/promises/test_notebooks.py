@@ -24,7 +24,7 @@ SMALL = {name: settings | SHORT | {"figures": True} for name, settings in EXPERI
     "active_learning": {"n_max": 10},
     "calibrated": {"n_repeats": 2},
     "case_study": {"n_withheld": 2, "n_suggested": 2, "n_prior": 30},
-    "cheaper_statistics": {"n_repeats": 1, "n_ks_members": 20},
+    "cheaper_statistics": {"n_repeats": 1, "n_ks_members": 30},
     "constraint_bounds": {"ks_members": 17},
     "ks_time_stepping": {"n_modes": 128},
     "proof_repairs": {"n_cases": 10},
@@ -32,7 +32,7 @@ SMALL = {name: settings | SHORT | {"figures": True} for name, settings in EXPERI
     "sensor_placement": {"counts": [3, 5], "n_layouts": 2},
     "sweeps": {"fine_runs": [5, 10]},
     "three_levels": {"n_repeats": 1, "budgets": [8]},
-    "trust": {"n_layouts": 1, "n_ks_members": 20},
+    "trust": {"n_layouts": 1, "n_sensors": 4, "n_ks_members": 27},
 }
 
 
