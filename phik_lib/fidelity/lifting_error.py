@@ -50,13 +50,21 @@ class LiftingError:
 
 
 def leave_one_run_out(projections: Array) -> Array:
-    """Row j: the best combination of the other selected coarse runs for run j, (k, k)."""
-    count = len(projections)
-    coefficients = np.zeros((count, count))
-    for j in range(count if count > 1 else 0):
-        others = np.arange(count) != j
-        coefficients[j, others] = np.linalg.lstsq(projections[others].T, projections[j], 1e-12)[0]
-    return coefficients
+    """Row j: the best combination of the other selected coarse runs for run j, (k, k).
+
+    With H the pseudo-inverse of the runs' Gram matrix, that is -H[j] / H[j, j], so one SVD serves
+    all runs. For a run that the others reproduce, the projector on the combinations that vanish
+    takes the place of H. Among equally good combinations, both give the shortest.
+    """
+    vectors, singular, _ = np.linalg.svd(projections)
+    cutoff = 1e-12 * singular.max(initial=0)
+    rank = np.count_nonzero(singular > cutoff)
+    root = vectors[:, :rank] / singular[:rank]
+    inverse = root @ root.T
+    vanishing = vectors[:, rank:] @ vectors[:, rank:].T
+    redundant = vanishing.diagonal() > cutoff**2 * inverse.diagonal()
+    rows = np.where(redundant[:, None], vanishing, inverse)
+    return np.eye(len(rows)) - rows / rows.diagonal()[:, None]
 
 
 def measure(lifted: Ensemble, high: Ensemble, coefficients: Array, truth: Ensemble) -> LiftingError:

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from phik_lib import Ensemble, RankWarning, select_runs
+from phik_lib.fidelity.lifting_error import leave_one_run_out
 from solvers import branin, heat
 from solvers import kuramoto_sivashinsky as ks
 
@@ -135,3 +136,18 @@ def test_bad_spares():
     ]:
         with pytest.raises(ValueError, match=message):
             selection.lifting_error(high, spare=spare)
+
+
+@pytest.mark.parametrize("case", ["independent", "graded", "some redundant", "zero run", "single"])
+def test_leaving_each_run_out_is_least_squares(case):
+    runs = np.random.default_rng(0).normal(size=(8, 8))
+    runs = {
+        "independent": runs,
+        "graded": np.tril(runs + 3 * np.eye(8)) * np.geomspace(1, 1e-7, 8),
+        "some redundant": np.vstack([runs, runs[0] - 2 * runs[3], runs[5]]),
+        "zero run": np.vstack([runs, np.zeros(8)]),
+        "single": runs[:1, :1],
+    }[case]
+    for j, found in enumerate(leave_one_run_out(runs)):
+        best = np.linalg.lstsq(np.delete(runs, j, axis=0).T, runs[j], 1e-12)[0]
+        np.testing.assert_allclose(found, np.insert(best, j, 0), rtol=1e-6, atol=1e-9)
