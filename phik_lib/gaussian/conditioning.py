@@ -8,7 +8,7 @@ c.T C^-1 c = |whiten(c)|^2 (the paper's equations 2.5 and 2.6).
 from abc import ABC, abstractmethod
 
 import numpy as np
-from scipy.linalg import lapack, svd
+from scipy.linalg import lapack, qr, svd
 
 from phik_lib._checks import Array
 
@@ -74,6 +74,61 @@ class DenseGaussian(Gaussian):
     slope = covariance_gradient  # Its released name.
 
 
+def _real_part(factor: Array, round_off: float) -> tuple[Array, Array]:
+    """`factor` as basis @ coordinates, without the directions that exist only as round-off.
+
+    Those must not be used to match a reading.
+    """
+    left, singular, right = svd(factor, full_matrices=False, lapack_driver="gesvd")
+    real = singular > round_off
+    return left[:, real], singular[real, None] * right[real]
+
+
+def _plain_svd(factor: Array, deviations: Array, round_off: float) -> tuple[Array, Array, Array]:
+    """The SVD of factor / deviations: r left vectors, r values and N right vectors, in rows."""
+    basis, coordinates = _real_part(factor, round_off)
+    turn, singular, directions = svd(coordinates / deviations, lapack_driver="gesvd")
+    return (basis @ turn).T, singular, directions
+
+
+def _pivoted_svd(matrix: Array) -> tuple[Array, Array, Array]:
+    """The full SVD of a wide matrix whose columns differ greatly in size.
+
+    With the large ones first, a pivoted QR keeps the round-off of each in proportion to it.
+    """
+    rank = len(matrix)
+    order = np.argsort(-np.abs(matrix).max(axis=0), kind="stable")
+    q, r, pivots = qr(matrix.T[order], pivoting=True)
+    left, singular, right = svd(r[:rank].T, lapack_driver="gesvd")
+    q[:, :rank] = q[:, :rank] @ right.T
+    return left[np.argsort(pivots)], singular, q[np.argsort(order)].T
+
+
+def _graded_svd(factor: Array, deviations: Array, round_off: float) -> tuple[Array, Array, Array]:
+    """As `_plain_svd`, where round-off in the exact readings would drown the noisy ones.
+
+    The exact readings are decomposed first, so that they are strictly zero along the modes that
+    they do not see, and their combinations that see nothing are set aside.
+    """
+    exact = deviations < 10 * deviations.min()
+    seen, sharp, combinations = _plain_svd(factor[:, exact], deviations[exact], round_off)
+    rank = len(sharp)
+    noisy = factor[:, ~exact]
+    rest = noisy - seen.T @ (seen @ noisy)
+    unseen, beyond = _real_part(rest - seen.T @ (seen @ rest), round_off)
+    basis = np.hstack([seen.T, unseen])
+    if not basis.size:
+        return basis.T, np.empty(0), np.eye(len(deviations))
+    scaled = np.vstack([seen @ noisy, beyond]) / deviations[~exact]
+    remaining = np.hstack([np.eye(len(scaled), rank) * sharp, scaled])
+    turn, singular, right = _pivoted_svd(remaining)
+    directions = np.zeros((len(deviations), len(deviations)))
+    directions[: len(right), exact] = right[:, :rank] @ combinations[:rank]
+    directions[: len(right), ~exact] = right[:, rank:]
+    directions[len(right) :, exact] = combinations[rank:]
+    return (basis @ turn).T, singular, directions
+
+
 class FactorGaussian(Gaussian):
     """C = A.T @ A + diag(variances), through the SVD of A, (R, N), in units of the deviations.
 
@@ -84,14 +139,9 @@ class FactorGaussian(Gaussian):
 
     def __init__(self, factor: Array, variances: Array, round_off: float = 0.0) -> None:
         self.deviations = np.sqrt(variances)
-        # Directions that exist only as round-off must not be used to match a reading.
-        left, singular, right = svd(factor, full_matrices=False, lapack_driver="gesvd")
-        real = singular > round_off
-        scaled = singular[real, None] * right[real] / self.deviations
-        turn, self.singular, self.directions = svd(
-            scaled, full_matrices=True, lapack_driver="gesvd"
-        )
-        self.modes = (left[:, real] @ turn).T
+        graded = self.deviations.max() > 1e3 * self.deviations.min()
+        decompose = _graded_svd if graded else _plain_svd
+        self.modes, self.singular, self.directions = decompose(factor, self.deviations, round_off)
         self.shrink = 1 / np.hypot(1, self.singular)
         self._whitener = self.directions / self.deviations
         self._whitener[: len(self.shrink)] *= self.shrink[:, None]
