@@ -54,7 +54,7 @@ def _kriging(count: int) -> Iterator[Row]:
         check = (
             f"log likelihood {likelihood:.2f} against {peer_likelihood:.2f}; "
             f"error {error:.1e} against {peer_error:.1e}",
-            likelihood >= peer_likelihood - 0.01,
+            likelihood >= peer_likelihood - 0.01 and error <= 2 * peer_error,
         )
         yield faster(f"Kriging, {count} sensors", ours, peer, times, check)
 

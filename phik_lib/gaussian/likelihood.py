@@ -40,8 +40,17 @@ def best_starts(points: Array, values: Array, count: int, spacing: float) -> lis
     return starts
 
 
-def maximize(objective: Objective, starts: list[Array], bounds: list, n_readings: int) -> Array:
-    """Climb from each start by L-BFGS-B and return the highest end; the first wins a tie."""
+def maximize(
+    objective: Objective,
+    starts: list[Array],
+    bounds: list,
+    n_readings: int,
+    tolerance: float | None = None,
+) -> Array:
+    """Climb from each start by L-BFGS-B and return the highest end; the first wins a tie.
+
+    A climb ends when a step changes the objective by less than the relative `tolerance`.
+    """
 
     def cost(theta: Array) -> tuple[float, Array]:
         # Per reading, the gradient is of order one, and so is the optimizer's first step.
@@ -49,7 +58,8 @@ def maximize(objective: Objective, starts: list[Array], bounds: list, n_readings
         return -value / n_readings, -gradient / n_readings
 
     # The likelihood of many readings carries round-off that a tight tolerance would only chase.
-    options = {"ftol": 1e-11 if n_readings < 20 else 1e-6, "gtol": 1e-7, "maxls": 10}
+    tolerance = tolerance or (1e-11 if n_readings < 20 else 1e-6)
+    options = {"ftol": tolerance, "gtol": 1e-7, "maxls": 10}
     best, lowest = starts[0], np.inf
     for start in starts:
         end = minimize(cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
@@ -85,8 +95,20 @@ class Likelihood:
     The trend is profiled out. So is the variance if there is no noise, and theta then lacks it.
     """
 
-    def __init__(self, kernel: Kernel, gaps: Array, trend: Array, y: Array, noise: Array) -> None:
-        self.kernel, self.trend, self.y, self.noise = kernel, trend, y, noise
+    def __init__(
+        self,
+        kernel: Kernel,
+        gaps: Array,
+        trend: Array,
+        y: Array,
+        noise: Array,
+        jitter: float = JITTER,
+    ) -> None:
+        self.kernel = kernel
+        self.trend = trend
+        self.y = y
+        self.noise = noise
+        self.jitter = jitter
         self.gaps = gaps.reshape(len(gaps), -1)
         self.noisy = bool(noise.any())
 
@@ -98,7 +120,7 @@ class Likelihood:
         matrix = self.kernel.value(s)
         slope = self.kernel.derivative(s, matrix) if with_gradient else s
         noise = self.noise**2 / np.exp(theta[d]) if self.noisy else 0.0
-        matrix.flat[:: n + 1] += JITTER + noise
+        matrix.flat[:: n + 1] += self.jitter + noise
         gaussian = DenseGaussian(matrix)
         residuals = self.y - self.trend @ generalized_least_squares(gaussian, self.trend, self.y)
         white = gaussian.whiten(residuals)
@@ -114,22 +136,30 @@ class Likelihood:
             gradient[:d] = -inverse_squares * (self.gaps @ change.ravel())
         return value, gradient, variance
 
-    def search(self, log_lengths: Array | None) -> Array:
-        """Screen many points and climb from the best few: small designs have many peaks."""
+    def search(self, log_lengths: Array | None, start: Array | None = None) -> Array:
+        """Climb from `start`, or from the best few of many points: small designs have many peaks.
+
+        `log_lengths`, if given, stay fixed.
+        """
         n, d = len(self.y), len(self.gaps)
         if log_lengths is not None and not self.noisy:
             return log_lengths
         bounds = [LOG_LENGTH_BOUNDS] * d if log_lengths is None else [(x, x) for x in log_lengths]
-        low, high = np.transpose(bounds + [(-3.0, 6.0)] * self.noisy)
+        return maximize(
+            lambda theta: self.evaluate(theta, with_gradient=True)[:2],
+            self._screen(bounds) if start is None else [start],
+            bounds + [LOG_VARIANCE_BOUNDS] * self.noisy,
+            n,
+            tolerance=None if self.jitter >= JITTER else 1e-3,  # Less jitter, more round-off.
+        )
+
+    def _screen(self, length_bounds: list) -> list[Array]:
+        n = len(self.y)
+        low, high = np.transpose(length_bounds + [(-3.0, 6.0)] * self.noisy)
         n_screened, n_starts = (24, 5) if n < 20 else (12, 3) if n < 100 else (6, 2)
         points = low + (high - low) * spread_points(n_screened * len(low), len(low))
         values = np.array([self.evaluate(point)[0] for point in points])
-        return maximize(
-            lambda theta: self.evaluate(theta, with_gradient=True)[:2],
-            best_starts(points, values, n_starts, spacing=0.7),
-            bounds + [LOG_VARIANCE_BOUNDS] * self.noisy,
-            n,
-        )
+        return best_starts(points, values, n_starts, spacing=0.7)
 
 
 @dataclass(frozen=True)
@@ -153,10 +183,13 @@ def fit_stationary(
     length_scale: ArrayLike | None,
     regressor: Array | None = None,
     rho: float | None = None,
+    jitter: float = JITTER,
+    start: Stationary | None = None,
 ) -> Fit:
     """Fit by maximum likelihood whichever of `length_scale` and `rho` is None.
 
-    rho is 1 where the readings cannot tell it: fewer than three, or a constant regressor.
+    rho is 1 where the readings cannot tell it: fewer than three, or a constant regressor. Given a
+    `start`, the search climbs from there alone.
     """
     n = len(y)
     gaps, extent = squared_gaps(coordinates, geometry)
@@ -174,8 +207,12 @@ def fit_stationary(
     scale = float(np.sqrt(np.mean(left**2 + noise**2)))
     floor = 1e-13 * (max(np.abs(y).max(), np.abs(target).max()) or 1.0)
     if scale > floor:
-        likelihood = Likelihood(kernel, gaps, trend, left / scale, noise / scale)
-        theta = likelihood.search(None if scales is None else np.log(scales / extent))
+        likelihood = Likelihood(kernel, gaps, trend, left / scale, noise / scale, jitter)
+        theta = None
+        if start is not None:
+            variances = [start.variance / scale**2] * likelihood.noisy
+            theta = np.log([*start.length_scale / extent, *variances])
+        theta = likelihood.search(None if scales is None else np.log(scales / extent), theta)
         lengths = np.exp(theta[: len(extent)]) * extent
         variance = likelihood.evaluate(theta)[2] * scale**2
     else:  # The trend matches every reading, and the likelihood grows as the variance vanishes.
@@ -183,7 +220,7 @@ def fit_stationary(
 
     covariance = Stationary(kernel, lengths if scales is None else scales, variance)
     gaussian = DenseGaussian(
-        covariance(coordinates, coordinates) + np.diag(JITTER * variance + noise**2)
+        covariance(coordinates, coordinates) + np.diag(jitter * variance + noise**2)
     )
     second = generalized_least_squares(gaussian, trend, left)
     mean, *slope = first + second

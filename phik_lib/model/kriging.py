@@ -1,10 +1,13 @@
 """Ordinary Kriging."""
 
+from functools import partial
+
 from numpy.typing import ArrayLike
 
 from phik_lib._checks import Array
 from phik_lib.ensemble.sites import Sites
 from phik_lib.gaussian.conditioning import DenseGaussian, squared_norms
+from phik_lib.gaussian.jitter import with_less_jitter
 from phik_lib.gaussian.kernels import KernelLike, Stationary, as_kernel, as_length_scale
 from phik_lib.gaussian.likelihood import fit_stationary
 from phik_lib.space.geometry import check_geometry
@@ -49,8 +52,10 @@ class Kriging(Model):
         \hat s^2 = \hat\sigma^2 (1 - \psi^\top \Psi^{-1} \psi).
 
     Length scales are sought between 0.01 and 10 times the sensors' extent in each dimension, from
-    a fixed set of starts, and 1e-10 is added to the diagonal of the correlation matrix. Exact
-    readings that are all equal, or a single one, give that constant with a variance near zero.
+    a fixed set of starts, and 1e-10 is added to the diagonal of the correlation matrix. Where
+    that jitter blurs 100 or more exact readings of a smooth field, the search goes on with
+    :math:`8 \epsilon \sqrt{N}`, for the machine's precision :math:`\epsilon`. Exact readings that
+    are all equal, or a single one, give that constant with a variance near zero.
     A fit costs O(N^3) for each step of the search, and a prediction O(N^2) a point.
 
     Parameters
@@ -91,7 +96,8 @@ class Kriging(Model):
         self.geometry = check_geometry(geometry)
 
     def _fit(self, sensors: Sites, y: Array, noise: Array) -> None:
-        fit = fit_stationary(
+        search = partial(
+            fit_stationary,
             sensors.coordinates,
             y,
             noise,
@@ -99,8 +105,11 @@ class Kriging(Model):
             geometry=self.geometry,
             length_scale=self.length_scale,
         )
-        self.length_scale_, self.variance_ = fit.covariance.length_scale, fit.covariance.variance
-        self.mean_, self.log_likelihood_ = fit.mean, fit.log_likelihood
+        fit = with_less_jitter(search(), search)
+        self.length_scale_ = fit.covariance.length_scale
+        self.variance_ = fit.covariance.variance
+        self.mean_ = fit.mean
+        self.log_likelihood_ = fit.log_likelihood
         self._posterior = StationaryPosterior(fit.covariance, fit.gaussian, sensors, y - fit.mean)
 
     def _moments(self, sites: Sites, with_variance: bool) -> tuple[Array, Array | None]:
