@@ -21,8 +21,7 @@ def kind_of_dim(field: xr.DataArray, dim: Any) -> str | None:
     """The kind of a dimension, by its own coordinate or name, or else by another along it."""
     if found := kind(dim, field[dim]):
         return found
-    on_globe = any(role(name, values.attrs) == "latitude" for name, values in field.coords.items())
-    if on_globe and _is_pressure(field[dim]):
+    if _is_on_globe(field) and _is_pressure(field[dim]):
         return "vertical"
     along = {declared_kind(values) for values in field.coords.values() if values.dims == (dim,)}
     is_located = any(role(n, v.attrs) in ("x", "latitude") for n, v in field[dim].coords.items())
@@ -63,10 +62,9 @@ def find_member_dim(field: xr.DataArray, coordinates: Sequence[str], alone: bool
             **options,
         )
     if len(others) > 1:
-        counting = (named or [dim for dim in others if kinds[dim] not in TIMES] or others)[0]
-        if not named and kinds[others[0]] in TIMES:
-            counting = others[0]
-        advice, options = keep_one(field, next(d for d in reversed(others) if d != counting))
+        counting = (named or others)[0]
+        levels = [dim for dim in kinds if kinds[dim] == "vertical" and _is_on_globe(field)]
+        advice, options = keep_one(field, *(dim for dim in others if dim != counting), *levels)
         raise Unclear(
             f"which dimension counts the runs: {sizes_of(field)}? Keep one entry of the others, "
             f"as in {advice}, or give {option('member_dim', counting)}",
@@ -119,6 +117,10 @@ def find_ids(field: xr.DataArray, member_dim: str | None) -> list[Any] | None:
         doubt(f"{label} does not tell the runs apart, so they go by their positions, from 0")
         return None
     return ids
+
+
+def _is_on_globe(field: xr.DataArray) -> bool:
+    return any(role(name, values.attrs) == "latitude" for name, values in field.coords.items())
 
 
 def _is_pressure(values: xr.DataArray) -> bool:

@@ -39,14 +39,17 @@ def take(
     return dataset
 
 
-def keep_one(field: xr.DataArray, dim: str) -> tuple[str, dict[str, Any]]:
-    """Word the way to keep one entry of a dimension, and return it as options too."""
-    isel = {dim: -1 if key(dim) == "timestep" else 0}  # The first step is often only the start.
-    advice = option("isel", isel)
-    if along := _coordinates_along(field, dim):
-        label = labels(field[along[0]].variable)[isel[dim]]
-        advice += f" or {option('sel', {dim: _typed(label)})}"
-    return advice, {"isel": isel}
+def keep_one(field: xr.DataArray, *dims: str) -> tuple[str, dict[str, Any]]:
+    """Word the way to keep one entry of some dimensions, and return it as options too."""
+    # A solver's first step is often only its initial condition.
+    isel = {dim: -1 if key(dim) == "timestep" else 0 for dim in dims}
+    sel = {
+        dim: _typed(labels(field[along[0]].variable)[isel[dim]])
+        for dim in dims
+        if (along := _coordinates_along(field, dim))
+    }
+    by_value = f" or {option('sel', sel)}" if len(sel) == len(isel) else ""
+    return option("isel", isel) + by_value, {"isel": isel}
 
 
 def rows_without(

@@ -5,6 +5,7 @@ and grid make one variable.
 """
 
 from collections import Counter, defaultdict
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from phik_lib.files._advice import doubt
 from phik_lib.files._names import choose_variable
 
 _VARIABLE_KEYS = ("paramId", "typeOfLevel", "stepType", "md5GridSection")
-_PLACE_KEYS = ("number", "level:float", "time", "step", "directionNumber", "frequencyNumber")
+_PLACE_KEYS = ("time", "step", "number", "level:float", "directionNumber", "frequencyNumber")
 _PROJECTIONS = {
     "lambert": "lambert_conformal_conic",
     "polar_stereographic": "polar_stereographic",
@@ -44,6 +45,7 @@ def open_grib(path: Path, variable: str | None = None) -> xr.Dataset:
         errors="raise",
         filter_by_keys={k: v for k, v in zip(_VARIABLE_KEYS, group, strict=True) if v is not None},
         ignore_keys=["dataType", "totalNumber", "stepUnits"],  # The control run is a member too.
+        time_dims=_time_dims(places[group]),
         encode_cf=("parameter", "time", "vertical", *["geography"] * is_in_rows),
         decode_times=False,
         decode_timedelta=False,
@@ -86,6 +88,19 @@ def _scan(path: Path) -> tuple[dict[Any, Counter[Any]], dict[Any, dict[str, Any]
     return places, firsts
 
 
+def _time_dims(places: Collection[Any]) -> tuple[str, ...]:
+    """Members that start on different days fill no table of starts and steps, but may of dates."""
+    starts, steps = (len({place[i] for place in places}) for i in (0, 1))
+    if starts == 1 or steps == 1:
+        return ("time", "step")
+    others = len({place[2:] for place in places})
+    dated = {(start + 3600 * step, *rest) for start, step, *rest in places}
+    is_full = len(places) == len(dated) == others * len({place[0] for place in dated})
+    return (
+        ("valid_time",) if is_full and len(places) < starts * steps * others else ("time", "step")
+    )
+
+
 def _names(firsts: dict[Any, dict[str, Any]]) -> dict[str, Any]:
     """Name the variables ``t``, or ``t/surface`` and so on where one parameter makes several."""
     by_parameter = defaultdict(list)
@@ -94,7 +109,8 @@ def _names(firsts: dict[Any, dict[str, Any]]) -> dict[str, Any]:
         by_parameter[[*known, f"param{group[0]}"][0]].append(group)
     names = {}
     for parameter, groups in by_parameter.items():
-        telling = [i for i in range(len(_VARIABLE_KEYS)) if len({g[i] for g in groups}) > 1]
+        telling = [i for i in range(3) if len({group[i] for group in groups}) > 1]
+        telling += [3] * (len({group[:3] for group in groups}) < len(groups))
         for group in groups:
             parts = [str(group[i])[: 6 if i == 3 else None] for i in telling]
             names["/".join([parameter, *parts])] = group
