@@ -1,19 +1,15 @@
 """Choosing where to put sensors before any of them is read."""
 
-import copy
 import warnings
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import solve_triangular
 
 from phik_lib._checks import Array, RankWarning, as_count, as_number, listing
-from phik_lib.ensemble.storage import slices
-from phik_lib.gaussian.conditioning import squared_norms
 from phik_lib.model.base import EnsembleModel, Model
-from phik_lib.model.calibrated.model import CalibratedPhIK
 from phik_lib.model.readings import MAX_SENSORS
 
+from .integrated import add_by_reduction, reduced
 from .planning import NEGLIGIBLE, Candidates, SensorPlan, first_best
 
 CRITERIA = ("variance", "integrated")
@@ -48,15 +44,16 @@ def place_sensors(
     far as they can from all others, with a ``RankWarning``.
 
     For n points and M members, the cost by variance is O(k (M + k) n) in time and O(k n) in memory,
-    and k n is at most 250 million. The integrated criterion first reduces the field to r modes and
-    costs the same with r for k. It is exact up to rank r, which is 500 (fewer beyond 130,000
-    points) or 2 k, whichever is larger.
+    and k n is at most 250 million. Up to 10,000 points (fewer with over 100 sensors in place), the
+    integrated criterion is exact up to rank 500, or 2 k if that is larger. A larger field is
+    thinned to about 1,500 well-spread candidates, always the same, and the sum runs over 500
+    points; both grow with k beyond 150. The cost then hardly depends on n.
 
     Parameters
     ----------
     model : any fitted model, or an ensemble model before its fit
-        Pass the model that will use the readings. Before a fit, ``CalibratedPhIK`` plans for its
-        discrepancy too; the others have only the ensemble's covariance.
+        Pass the model that will use the readings. Before a fit, a model with a discrepancy plans
+        for that too; the others have only the ensemble's covariance.
     k : int
         How many sensors to add.
     candidates : (n, d) array, optional
@@ -92,16 +89,19 @@ def place_sensors(
         raise ValueError(f"criterion must be one of {listing(CRITERIA)}, not {criterion!r}")
     k, min_spacing = as_count(k, "k"), as_number(min_spacing, "min_spacing", 0)
     fitted = model.is_fitted
-    field = Candidates(model if fitted else _prior(model), _candidates(model, candidates))
+    field = Candidates(model if fitted else model.prior(), _candidates(model, candidates))
     if noise is None:
         noise = float(np.median(model.noise_)) if fitted else 0.0
+    noise = as_number(noise, "noise", 0)
+    if criterion == "integrated" and k <= MAX_SENSORS:
+        field, covariances = reduced(field, k)
     if k > MAX_SENSORS or k * len(field.points) > MAX_PLAN_VALUES:
         raise ValueError(
             f"k={k} among {len(field.points)} candidates is too many: k is at most {MAX_SENSORS}, "
             f"and their product at most {MAX_PLAN_VALUES:,}; give fewer candidates"
         )
 
-    plan = SensorPlan(field, k, as_number(noise, "noise", 0), min_spacing)
+    plan = SensorPlan(field, k, noise, min_spacing)
     if fitted:
         plan.keep_away_from(model.sensor_sites.coordinates)
     if k > (available := np.count_nonzero(plan.free)):
@@ -110,7 +110,7 @@ def place_sensors(
     if criterion == "variance":
         plan.add_by_variance()
     else:
-        _add_by_reduction(plan, k)
+        add_by_reduction(plan, covariances, k)
     spread = _spread_out(plan, k, varies, min_spacing)
     if spread:
         warnings.warn(
@@ -120,16 +120,6 @@ def place_sensors(
             stacklevel=2,
         )
     return field.points[plan.picks + spread]
-
-
-def _prior(model: Model) -> Model:
-    """CalibratedPhIK's prior is its fit to a reading too noisy to count. Others need no fit."""
-    if not isinstance(model, CalibratedPhIK):
-        return model
-    ensemble = model.ensemble
-    first = [ensemble.valid.argmax()]
-    size = np.nanmax(np.abs(ensemble.mean) + ensemble.std) or 1.0
-    return copy.copy(model).fit(ensemble.points[first], ensemble.mean[first], noise=1e12 * size)
 
 
 def _candidates(model: Model, candidates: ArrayLike | None) -> Array:
@@ -144,46 +134,6 @@ def _candidates(model: Model, candidates: ArrayLike | None) -> Array:
     if not len(points):
         raise ValueError("candidates is empty")
     return points
-
-
-def _mode_covariances(candidates: Candidates, k: int) -> Array:
-    """B, (r, n), whose column for x has the squared length sum over t of c(t, x)^2.
-
-    The field at the points t is reduced to what its r largest pivots explain, ``z @ factor`` for
-    a standard normal z. B is the covariance with the candidates of that, in an orthonormal basis.
-    """
-    ensemble = candidates.ensemble
-    whole = Candidates(candidates.model, ensemble.points) if ensemble else candidates
-    n = max(len(whole.points), len(candidates.points))
-    rank = min(max(min(500, 2**26 // n), 2 * k), len(whole.points), MAX_PLAN_VALUES // n)
-    modes = SensorPlan(whole, rank, 0.0, 0.0)
-    modes.floor *= 1e-3
-    modes.add_by_variance()
-    if not modes.picks:
-        return np.zeros((1, len(candidates.points)))
-    values, vectors = np.linalg.eigh(modes.factor @ modes.factor.T)
-    root = vectors * np.sqrt(np.maximum(values, 0))
-    weights = solve_triangular(modes.factor[:, modes.picks], root).T
-    pivots = whole.sites(np.array(modes.picks))
-    del modes
-    covariances = np.empty((len(weights), len(candidates.points)))
-    for columns, block in candidates.blocks():
-        covariances[:, columns] = weights @ candidates.covariance(pivots, block)
-    return covariances
-
-
-def _add_by_reduction(plan: SensorPlan, k: int) -> None:
-    """Add the sensors that lower the summed variance most, while any lowers it."""
-    covariances = _mode_covariances(plan.field, k)
-    while len(plan.picks) < k and (variance := plan.useful_variance()).any():
-        reading = np.where(variance > 0, variance + plan.noise**2 + plan.floor, np.inf)
-        if not (scores := squared_norms(covariances) / reading).any():
-            break
-        # Of places that tell the same, take the one with the strongest signal.
-        pick = first_best(np.where(scores >= (1 - 1e-6) * scores.max(), variance, 0))
-        gain = covariances[:, [pick]] / plan.add_one(pick)
-        for columns in slices(len(scores), len(gain), 2**16):
-            covariances[:, columns] -= gain * plan.factor[-1, columns]
 
 
 def _spread_out(plan: SensorPlan, k: int, varies: np.ndarray, min_spacing: float) -> list[int]:

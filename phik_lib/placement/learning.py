@@ -29,7 +29,7 @@ def active_learning(
     n_max: int,
     *,
     candidates: ArrayLike | None = None,
-    noise: ArrayLike = 0.0,
+    noise: ArrayLike | None = None,
     progress: Callable[[Iterable[int]], Iterable[int]] | None = None,
 ) -> list[Step]:
     """Add sensors one at a time where the posterior deviation is largest, refitting each time.
@@ -48,8 +48,9 @@ def active_learning(
         The number of sensors to end with.
     candidates : (n, d) array, optional
         Where sensors may go. The default is the ensemble's points.
-    noise : float or (N,) array
-        The readings' standard deviation. With one for each, new sensors get their median.
+    noise : float or (N,) array, optional
+        The readings' standard deviation. With one for each, new sensors get their median. Without,
+        a model that can estimate it does so at each step, and the others take it as zero.
     progress : function, optional
         Wraps the loop, as ``tqdm`` does.
 
@@ -96,10 +97,11 @@ def active_learning(
         pick = first_maximum(np.where(free, std, np.nan))
         free &= ~same_place(coordinates[[pick]], coordinates, extent)[0]
         reading = as_vector(observe(points[[pick]]), "the result of observe", 1, "location")
+        given = fitted.readings.given_noise
         fitted = copy.copy(model).fit(
             np.vstack([fitted.X_, points[pick]]),
             np.append(fitted.y_, reading),
-            noise=np.append(fitted.noise_, np.median(fitted.noise_)),
+            noise=None if given is None else np.append(given, np.median(given)),
         )
         steps.append(Step(fitted.X_, fitted.y_, fitted))
     return steps

@@ -44,3 +44,13 @@ def test_bad_requests(problem):
         active_learning(p.model("PhIK"), p.X, p.y, observer(p), 3)
     with pytest.raises(ValueError, match="observe is NaN"):
         active_learning(p.model("PhIK"), p.X, p.y, lambda x: np.nan, 9)
+
+
+@pytest.mark.parametrize(("noise", "known"), [(None, False), (0.0, True), (0.1, True)])
+def test_unknown_noise_stays_unknown_at_every_step(problem, noise, known):
+    class Estimating(PhIK):
+        estimates_noise = True
+
+    p = problem
+    steps = active_learning(Estimating(p.ensemble), p.X, p.y, observer(p), 9, noise=noise)
+    assert [step.model.readings.given_noise is not None for step in steps] == 3 * [known]
