@@ -13,10 +13,10 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 from matplotlib.transforms import ScaledTranslation
-from matplotlib.tri import Triangulation
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from phik_lib.plotting.style import WIDTH, panels
+from phik_lib.plotting.surface import Plane, Surface
 
 _COLOR_MAPS = {"value": "viridis", "std": "magma", "error": "RdBu_r"}
 Sensors = ArrayLike | Mapping[str, ArrayLike] | None
@@ -35,29 +35,30 @@ def draw_field(
     `kind` is ``"value"``, ``"std"`` (a scale from zero) or ``"error"`` (a diverging scale centered
     on zero). NaN values and the holes of a mesh stay blank.
     """
-    x, y = _plane(domain).T
+    surface = Surface(domain)
     values = np.asarray(values, dtype=float)
-    if values.shape != x.shape:
-        raise ValueError(f"values has shape {values.shape}; expected {x.shape}, one for each point")
-    low, high = _limits([values], kind) if limits is None else limits
-    colors: dict[str, Any] = {"cmap": _COLOR_MAPS[kind], "vmin": low, "vmax": high}
-    cells = getattr(domain, "cells", None)
-    columns, column = np.unique(x, return_inverse=True)
-    rows, row = np.unique(y, return_inverse=True)
-    artist: ScalarMappable
-    if cells is None and rows.size * columns.size == x.size:
-        image = np.full((rows.size, columns.size), np.nan)
-        image[row, column] = values
-        artist = ax.pcolormesh(columns, rows, image, shading="nearest", **colors)
-    else:
-        mesh = Triangulation(x, y, cells)
-        mesh.set_mask(np.isnan(values[mesh.triangles]).any(axis=1))
-        artist = ax.tripcolor(mesh, values, shading="gouraud", **colors)
-        ax.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()))
+    if values.shape != (n := len(surface.points),):
+        raise ValueError(f"values has shape {values.shape}; expected ({n},), one for each point")
+    if surface.axes is None and not surface.has_area:
+        raise ValueError("the points lie on a line, or the cells are segments; there is no area")
+    artist = surface.draw(ax, values, **color_scale([values], kind, limits))
+    frame_field(ax)
+    return artist
+
+
+def color_scale(
+    fields: Iterable[ArrayLike], kind: str, limits: tuple[float, float] | None = None
+) -> dict[str, Any]:
+    """Matplotlib's keywords for the colors of a `kind` of field; by default they cover `fields`."""
+    low, high = _limits(fields, kind) if limits is None else limits
+    return {"cmap": _COLOR_MAPS[kind], "vmin": low, "vmax": high}
+
+
+def frame_field(ax: Axes) -> None:
+    """Give a panel equal aspect, a full frame and round ticks."""
     ax.set_aspect("equal")
     ax.spines[:].set_visible(True)
     ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], min_n_ticks=3))
-    return artist
 
 
 def draw_sensors(ax: Axes, X: ArrayLike, *, n_given: int | None = None, domain: Any = None) -> None:
@@ -67,9 +68,7 @@ def draw_sensors(ax: Axes, X: ArrayLike, *, n_given: int | None = None, domain: 
     """
     X = np.array(X, dtype=float).reshape(-1, 2)
     if _on_sphere(domain):
-        longitudes = _plane(domain)[:, 0]
-        west = (longitudes.min() + longitudes.max()) / 2 - 180
-        X = np.column_stack([(X[:, 1] - west) % 360 + west, X[:, 0]])
+        X = Plane(domain).place(X)
     n_given = len(X) if n_given is None else n_given
     look: dict[str, Any] = {"mfc": "white", "mec": "black", "mew": 0.8, "clip_on": False}
     for part, marker, size in (X[:n_given], "s", 5), (X[n_given:], "*", 10):
@@ -169,22 +168,8 @@ def _on_sphere(domain: Any) -> bool:
     return getattr(domain, "geometry", None) == "sphere"
 
 
-def _plane(domain: Any) -> NDArray[np.float64]:
-    """Return the horizontal and vertical coordinates of the domain's points."""
-    points = np.asarray(getattr(domain, "points", domain), dtype=float)
-    if points.ndim != 2 or points.shape[1] != 2:
-        raise ValueError(f"the points have shape {points.shape}; a field panel needs (n, 2)")
-    if not _on_sphere(domain):
-        return points
-    # Cut the circle at its widest gap, so that a region across the date line stays in one piece.
-    longitudes = np.unique(points[:, 1])
-    gaps = np.diff(longitudes, prepend=longitudes[-1] - 360)
-    west = longitudes[np.argmax(gaps > 0.9 * gaps.max())]
-    return np.column_stack([points[:, 1] + 360 * (points[:, 1] < west), points[:, 0]])
-
-
 def _aspect(domain: Any) -> float:
-    width, height = np.ptp(_plane(domain), axis=0)
+    width, height = Plane(domain).size
     return float(height / width)
 
 
