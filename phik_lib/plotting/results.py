@@ -71,7 +71,7 @@ class ResultFigure:
             for ax in self._view.axes:
                 ax.set(**{f"{a}label": name for a, name in zip("xyz", names, strict=False)})
                 look = {"zorder": 9, "clip_on": False, "in_layout": False, **_MARKERS}
-                empty = [[]] * max(len(names), 2)
+                empty = np.empty((max(len(names), 2), 0))
                 size = np.clip(50 / np.sqrt(max(len(X), 1)), 1.5, 5)  # A crowd would hide the map.
                 (squares,) = ax.plot(*empty, "s", ms=size, **{**look, "mew": size / 6})
                 (stars,) = ax.plot(*empty, "*", ms=10, **look)

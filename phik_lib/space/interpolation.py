@@ -144,7 +144,7 @@ class Domain:
             good[row] = points[distances(points, X[[row]], self.geometry).argmin()]
         bad = self._nearest(X, None)
         for _ in range(20):
-            middle = (embed(good, self.geometry) + embed(bad, self.geometry)) / 2
+            middle: Array = (embed(good, self.geometry) + embed(bad, self.geometry)) / 2
             if self.geometry == "sphere":
                 middle = on_sphere(middle)
             # Stop short of the very limit, which rounding the coordinates could cross.

@@ -29,7 +29,7 @@ class MeshLocator:
         self.points, self.cells, self.geometry = points, cells, geometry
         self.sphere = geometry == "sphere"
         self.scale = common_scale(points) if scale is None else scale
-        self.coordinates = self._coordinates(points)
+        self.coordinates: Array = self._coordinates(points)
         low, high, middle = _boxes(self.coordinates, cells)
         margin = np.full(len(cells), TOLERANCE)
         if self.sphere:  # The surface bulges out of the box of a cell's corners.
@@ -70,10 +70,10 @@ class MeshLocator:
     def nearest(self, X: Array, valid: np.ndarray | None = None) -> Array:
         """The nearest location in the mesh, or in its parts between `valid` points."""
         if valid is not None:
-            usable = valid[self.cells]
+            usable = valid[self.cells]  # A missing corner falls onto a valid one of its cell.
             spare = self.cells[np.arange(len(usable)), usable.argmax(axis=1)]
-            cells = np.where(usable, self.cells, spare[:, None])[usable.any(axis=1)]
-            return nearest_in(self.points, cells, self.geometry, X)
+            shrunk = np.where(usable, self.cells, spare[:, None])[usable.any(axis=1)]
+            return nearest_in(self.points, shrunk, self.geometry, X)
         if not self.sphere and np.ptp(self.scale):
             return nearest_in(self.points, self.cells, self.geometry, X)
         cells, weights, _ = self._closest(X)

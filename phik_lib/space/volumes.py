@@ -1,6 +1,7 @@
 """Interpolate values that belong to the cells of a mesh, as a finite-volume solver's do."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -74,8 +75,8 @@ class VolumeLocator:
         return border + 1e-4 * ahead  # The border itself belongs to the missing cell too.
 
     def _weights(self, X: Array, corners: Indices) -> tuple[Indices, Array]:
-        shared = sum(self.cells_at[column].astype(np.int8) for column in corners.T)
-        home = shared.argmax(axis=1)  # type: ignore[attr-defined]
+        shared: Any = sum(self.cells_at[column].astype(np.int8) for column in corners.T)
+        home = shared.argmax(axis=1)
         nodes, is_node = _padded(self.nodes_of[home])
         neighbors, is_neighbor = _padded(self.nodes_of[home] @ self.cells_at)
         is_neighbor &= neighbors != home[:, None]

@@ -61,7 +61,8 @@ def ring(n_radii, n_angles):
 
 def test_a_fine_mesh_is_merged_to_the_picture_and_keeps_its_hole():
     points, cells = ring(200, 1500)
-    assert len(Surface(SimpleNamespace(points=points, cells=cells), RESOLUTION).source) < 200_000
+    merged = Surface(SimpleNamespace(points=points, cells=cells), RESOLUTION)
+    assert len(merged.source) < 2 * RESOLUTION**2 < len(cells)
     drawing = drawn(points, points[:, 0], cells=cells)
     assert_shows(drawing, [(0.7, 0), (-0.3, 0.5), (0, 0.3)], [0.7, -0.3, np.nan])
 
