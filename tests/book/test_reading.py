@@ -12,7 +12,7 @@ pytestmark = pytest.mark.browser
 def test_the_root_leads_to_the_front_page(site, tab):
     tab.goto(f"{site}/")
     tab.wait_for_url("**/book/index.html")
-    assert tab.locator("#fig-overview img").is_visible()
+    tab.locator("#playground").wait_for()
 
 
 def test_search_finds_a_chapter(site, tab):

@@ -36,10 +36,11 @@ def refresh(app: Sphinx, env: BuildEnvironment, *_: set[str]) -> list[str]:
     """Run what is not cached. Unless the last clean build showed these runs, read every page.
 
     Reading them all keeps values glued from one page into another fresh, and repeats the warnings
-    of a build that failed. A changed style sheet counts too: Sphinx copies it only with some page.
+    of a build that failed. A changed static file counts too: Sphinx copies it only with some page.
     """
-    styles = {path.name: path.read_bytes() for path in Path(app.srcdir).glob("book/_static/*.css")}
-    runs = env.book_runs = execute_pages(app) + digest(styles)  # type: ignore[attr-defined]
+    static = Path(app.srcdir, "book/_static")
+    files = {str(path.relative_to(static)): path.read_bytes() for path in static.rglob("*.*")}
+    runs = env.book_runs = execute_pages(app) + digest(files)  # type: ignore[attr-defined]
     unchanged = _receipt(app).exists() and _receipt(app).read_text() == runs
     _receipt(app).unlink(missing_ok=True)
     if unchanged:
