@@ -1,26 +1,29 @@
 """Sensor tables: where each reading was taken, its noise and its station's name."""
 
-import re
 import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+from numbers import Real
 from os import PathLike
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from phik_lib._checks import SensorError, as_number, listing
-from phik_lib.files.tables.columns import assign_columns, columns_for
-from phik_lib.files.tables.rows import parse_columns, sensor_rows
-from phik_lib.files.tables.table import Table, read_table
+from phik_lib._checks import AboutSensors, Array, SensorError, as_number
+from phik_lib._spelling import option
 from phik_lib.model.base import Model, quietly
 from phik_lib.model.readings import MAX_SENSORS
 
-from ._names import key, same_unit, split_unit
-from ._plausibility import check_against
+from ._conditions import check_chosen, check_repeats
+from ._plausibility import check_units, check_values, place_inside
 from .layout import LabeledEnsemble
+from .tables.cells import parse_cells
+from .tables.columns import assign_columns, check_roles, header_score
+from .tables.rows import Rows, label, rows_where, sensor_rows
+from .tables.table import from_frame, read_table
 
 _COMPASS = {"latitude": "NS", "longitude": "EW"}
 _M = TypeVar("_M", bound=Model)
@@ -30,11 +33,11 @@ _M = TypeVar("_M", bound=Model)
 class Sensors:
     """The readings of N sensors, as :func:`read_sensors` returns them."""
 
-    X: NDArray[np.float64]
+    X: Array
     """Locations, (N, d), in the order of the ensemble's coordinates."""
-    y: NDArray[np.float64]
+    y: Array
     """Readings, (N,)."""
-    noise: NDArray[np.float64]
+    noise: Array
     """Standard deviations of the readings, (N,); zero where the table gives none."""
     names: tuple[str, ...]
     """Station names; empty texts where the table gives none."""
@@ -42,21 +45,27 @@ class Sensors:
     """The line of the table on which each sensor stands, counted from 1."""
     value_column: str
     """The heading of the column that the readings came from."""
+    noise_given: bool = True
+    """Whether the table or the caller gave any noise, if only zero."""
 
     def label(self, index: int) -> str:
         """Name a sensor for a message, such as ``'Oslo' (line 4)``."""
-        return _label(self.names[index], self.lines[index])
+        return label(self.names[index], self.lines[index])
 
     def fit(self, model: _M) -> _M:
-        """Fit ``model`` to these readings; errors and warnings name stations and lines."""
+        """Fit ``model`` to these readings; errors and warnings name stations and lines.
+
+        If no noise was given, `AutoPhIK` estimates it, and other models take the readings as exact.
+        """
         try:
             with quietly():
-                model.fit(self.X, self.y, noise=self.noise)
+                model.fit(self.X, self.y, noise=self.noise if self.noise_given else None)
         except SensorError as error:
             error.args = (error.worded(self.label),)
             raise
         for warning in model.warnings_:
-            warning.args = (warning.worded(self.label),)
+            if isinstance(warning, AboutSensors):
+                warning.args = (warning.worded(self.label),)
             warnings.warn(warning, stacklevel=2)
         return model
 
@@ -69,27 +78,47 @@ def read_sensors(
     value_column: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    sheet: str | None = None,
+    column: Mapping[str, str | None] | None = None,
+    where: Mapping[str, Any] | None = None,
+    missing: float | str | Sequence[float | str] | None = None,
+    skip_unusable: bool = False,
+    snap: float | None = None,
 ) -> Sensors:
     """Read a table with a column for each coordinate, ``value``, and maybe ``noise`` and ``name``.
 
     The separator, the decimal mark and a title above the header are detected. A sensor outside the
-    ensemble's domain is an error, and a reading far from every member brings a warning. A table
-    may hold up to 5,000 sensors and 20 MB.
+    ensemble's domain is an error, as is a row at another level or time than was chosen from the
+    ensemble. A reading far from every member brings a warning, and so does each row that is left
+    out or moved. A file may have 20 MB, and up to 5,000 of its rows can be used.
 
     Parameters
     ----------
     source
-        A CSV or TSV file, or a data frame.
+        A CSV, TSV or USGS RDB file, a workbook (``.xlsx``, ``.xls``, ``.ods``), or a data frame.
     ensemble
         From :func:`read_ensemble`. Its coordinates say which columns to look for.
     noise
-        The standard deviation of readings for which the table gives none. By default, zero.
+        The standard deviation of readings for which the table gives none. Zero means exact.
     value_column
         The heading of the readings, where more than one column could be meant.
     decimal
         ``"."`` or ``","``, for a table whose numbers can be read both ways.
     encoding
         The code page of a file that is not Unicode. It matters only for names.
+    sheet
+        The sheet of a workbook, where more than one could be meant.
+    column
+        Headings by role, such as ``{"lat": "LatitudeMeasure"}``. A role is a coordinate, ``value``,
+        ``noise``, ``name`` or ``time``. An empty heading says that no column has that role.
+    where
+        The rows to keep, such as ``{"depth": 0, "flag": ["A", "B"], "date": "2024-06-01"}``.
+    missing
+        No-data codes, such as ``[-999, "M"]``. Rows with such a reading are left out.
+    skip_unusable
+        Leave out the rows that are blank, have a no-data code, or lie outside the domain.
+    snap
+        How far a sensor may be moved to reach the domain: in the coordinates' unit, or in degrees.
 
     Examples
     --------
@@ -107,79 +136,94 @@ def read_sensors(
         raise ValueError("ensemble must come from read_ensemble, which knows its coordinates")
     if noise is not None:
         noise = as_number(noise, "noise", 0)
-    if isinstance(source, pd.DataFrame):
-        return _sensors(_from_frame(source), ensemble, noise, value_column, decimal)
-
-    def score(cells: list[str]) -> int:
-        return sum(bool(columns_for(axis, cells)) for axis in ensemble.layout.axes)
+    if snap is not None:
+        snap = as_number(snap, "snap", 0)
+    for name, value in ("column", column), ("where", where):
+        if not isinstance(value, Mapping | None):
+            raise ValueError(f"{name} must be a dict, not {value!r}")
+    layout = ensemble.layout
+    given = check_roles(column or {}, layout)
+    if value_column and given.setdefault("value", value_column) != value_column:
+        raise ValueError(f"{option('value_column')} and {option('column')} name different readings")
 
     try:
-        table = read_table(Path(source), score, MAX_SENSORS, encoding)
-        return _sensors(table, ensemble, noise, value_column, decimal)
+        if isinstance(source, pd.DataFrame):
+            table = from_frame(source)
+        else:
+            score = partial(header_score, layout=layout, given=given)
+            table = read_table(Path(source), score, encoding=encoding, sheet=sheet)
+        columns = assign_columns(table, layout, given, list(map(str, where or {})))
+        rows = rows_where(sensor_rows(table, columns), where or {})
+        check_units(rows, layout)
+        angles = (_COMPASS.get(str(axis.role), "") for axis in layout.axes)
+        compass = dict(zip(columns.location, angles, strict=True))
+        rows = parse_cells(
+            rows, compass, decimal=decimal, missing=_codes(missing), skip_unusable=skip_unusable
+        )
+        return _sensors(rows, ensemble, noise, snap, skip_unusable)
     except ValueError as error:
+        if isinstance(source, pd.DataFrame):
+            raise
         raise ValueError(f"{source}: {error}") from None
 
 
-def _from_frame(frame: pd.DataFrame) -> Table:
-    """Number the rows of a data frame as the lines of its CSV file would be."""
-    frame = frame.head(MAX_SENSORS + 2)
-    if any(name and name not in frame.columns for name in frame.index.names):
-        frame = frame.reset_index()
-    rows = {
-        line: ["" if pd.isna(cell) else str(cell).strip() for cell in row]
-        for line, row in enumerate(frame.itertuples(index=False), start=2)
-    }
-    return Table([str(heading).strip() for heading in frame.columns], rows)
-
-
-def _label(name: str, line: int) -> str:
-    return f"{name!r} (line {line})" if name else f"on line {line}"
+def _codes(missing: Any) -> list[float | str]:
+    codes = [] if missing is None else list(missing) if np.ndim(missing) else [missing]
+    if not all(isinstance(code, str | Real) for code in codes):
+        raise ValueError(f"missing must hold numbers or texts, not {missing!r}")
+    return codes
 
 
 def _sensors(
-    table: Table,
-    ensemble: LabeledEnsemble,
-    default_noise: float | None,
-    value_column: str | None,
-    decimal: str | None,
+    rows: Rows, ensemble: LabeledEnsemble, noise: float | None, snap: float | None, skip: bool
 ) -> Sensors:
-    layout = ensemble.layout
-    columns = assign_columns(table, layout, value_column)
-    location, (value,), noise = columns["location"], columns["value"], columns["noise"]
-    units = [split_unit(heading)[1] for heading in table.headings]
-    rows = sensor_rows(table, [*location, value], units)
-    names = [row[columns["name"][0]] if columns["name"] else "" for row in rows.values()]
-    labels = [_label(name, line) for name, line in zip(names, rows, strict=True)]
+    rows = check_chosen(rows, ensemble.layout, skip)
+    if not skip:  # No row will go, so there is no need to wait for the slower checks.
+        _check_count(rows)
+    rows = place_inside(rows, ensemble, snap, skip)
+    _check_count(rows)
+    rows = check_values(rows, ensemble, _deviations(rows, noise), skip)
 
-    texts = {i: [row[i] for row in rows.values()] for i in (*location, value)}
-    texts |= {i: [row[i] or "0" for row in rows.values()] for i in noise}
-    compass = {
-        i: _COMPASS.get(axis.role or "", "") for i, axis in zip(location, layout.axes, strict=True)
-    }
-    numbers = parse_columns(table, texts, compass, labels, decimal)
+    stated = ~np.isnan(_stated_noise(rows))
+    if noise is None and stated.any() and not stated.all():
+        warnings.warn(
+            f"{rows.named(np.flatnonzero(~stated))} has no noise and is taken as exact; "
+            f"{option('noise')} gives it some",
+            stacklevel=3,
+        )
+    deviations = _deviations(rows, noise)
+    check_repeats(rows, deviations)
+    return Sensors(
+        rows.X,
+        rows.y,
+        deviations,
+        names=tuple(map(rows.name, range(len(rows)))),
+        lines=tuple(rows.lines),
+        value_column=str(rows.headings[rows.columns.value]),
+        noise_given=noise is not None or bool(stated.any()),
+    )
 
-    expected = {i: axis.units for i, axis in zip(location, layout.axes, strict=True)}
-    for i, unit in (expected | dict.fromkeys([value, *noise], layout.units)).items():
-        if compass.get(i):
-            if re.fullmatch("(deg|degrees?)?(w|west|s|south)", key(units[i])):
-                raise ValueError(
-                    f"column {table.headings[i]!r} counts degrees west or south; "
-                    "give degrees east and north, or put the letter in each cell"
-                )
-        elif unit and units[i] and not same_unit(unit, units[i]):
-            warnings.warn(
-                f"column {table.headings[i]!r} is in {units[i]} and the ensemble in {unit}; "
-                "nothing is converted",
-                stacklevel=3,
-            )
 
-    stated = np.array([bool(noise and row[noise[0]]) for row in rows.values()])
-    deviations = np.where(stated, numbers[noise[0]] if noise else 0.0, default_noise or 0.0)
-    if default_noise is None and stated.any() and not stated.all():
-        blank = listing(np.array(labels)[~stated], 3)
-        warnings.warn(f"sensor {blank} has no noise and is taken as exact", stacklevel=3)
+def _stated_noise(rows: Rows) -> Array:
+    column = rows.columns.noise
+    return np.full(len(rows), np.nan) if column is None else rows.numbers[column]
+
+
+def _deviations(rows: Rows, default: float | None) -> Array:
+    deviations = np.nan_to_num(_stated_noise(rows), nan=default or 0.0)
     if (negative := np.flatnonzero(deviations < 0)).size:
-        raise ValueError(f"sensor {labels[negative[0]]} has negative noise; give a deviation")
-    X = np.column_stack([numbers[i] for i in location])
-    check_against(ensemble, X, numbers[value], deviations, labels)
-    return Sensors(X, numbers[value], deviations, tuple(names), tuple(rows), table.headings[value])
+        code = option("missing", [float(deviations[negative[0]])])
+        raise ValueError(
+            f"sensor {rows.label(negative[0])} has negative noise; give a deviation, "
+            f"or {code} if that stands for none"
+        )
+    return deviations
+
+
+def _check_count(rows: Rows) -> None:
+    if len(rows) > MAX_SENSORS:
+        first = {rows.headings[i]: str(rows.cells[0][i]) for i in rows.columns.time}
+        raise ValueError(
+            f"the table has more than {MAX_SENSORS:,} sensors, which is the limit; "
+            f"keep some of its rows, as with {option('where', first or {'NAME': 'VALUE'})}"
+        )

@@ -1,5 +1,7 @@
 """How well the sensors agree with one another, and which of them look wrong."""
 
+from collections.abc import Callable, Iterable
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -9,44 +11,86 @@ from phik_lib.model.base import Model, quietly
 from .comparison import REFIT_UP_TO, compare
 
 MOST_SUSPECTS = 5
+FEWEST_WITNESSES = 4
 _FALSE_ALARMS = 0.01  # the share of tables with a suspect, if the model's error bars are right
-_FEWEST_WITNESSES = 4
 
 
-def leave_one_out(model: Model) -> tuple[Array, Array]:
+def leave_one_out(
+    model: Model, *, progress: Callable[[Iterable[int]], Iterable[int]] | None = None
+) -> tuple[Array, Array]:
     """Residuals and their deviations. With few sensors, held parameters would flatter the model."""
-    if not 3 <= len(model.readings.kept) <= REFIT_UP_TO:
+    readings = model.readings
+    if not 3 <= len(readings.kept) <= REFIT_UP_TO:
         return model.leave_one_out()
     with quietly():  # The full fit has warned already.
-        comparison = compare([model], model.X_, model.y_, noise=model.noise_, refit=True)
+        comparison = compare(
+            [model], readings.X, readings.y, noise=readings.given_noise, progress=progress
+        )
     (score,) = comparison.scores.values()
     return score.residuals, score.std
 
 
 def find_suspects(model: Model) -> dict[int, float]:
-    """Map each sensor that the others contradict to the value that they predict for it.
+    """Find the sensors that the others contradict.
 
-    A wrong reading widens the fitted error bars and spoils its neighbors' residuals. So the worst
-    sensor is left out, the model is fitted afresh, and only then is that sensor judged.
+    A wrong reading widens the fitted error bars and spoils its neighbors' residuals. So the sensor
+    that agrees least is left out, the model is fitted afresh, and only then is that sensor judged.
+    This goes on until one passes, at the cost of one fit for each suspect and one more.
+
+    If the model's error bars are right, about one table in a hundred has a false alarm. At most
+    five sensors are named, and none unless four others remain. Noise that the fit had to estimate
+    is estimated again without the sensor in question.
+
+    Parameters
+    ----------
+    model
+        Any fitted model. It is left as it is.
+
+    Returns
+    -------
+    dict
+        For each suspect, in the order found, its row in ``model.X_`` and the value that the other
+        sensors predict there.
+
+    Examples
+    --------
+    >>> from phik_lib import CalibratedPhIK, Ensemble
+    >>> x = np.linspace(0, 1, 9)
+    >>> ensemble = Ensemble(x, np.outer([1.0, 2.0, 3.0], 1 + x))
+    >>> y = 2.5 * (1 + x)
+    >>> y[4] += 1
+    >>> suspects = find_suspects(CalibratedPhIK(ensemble).fit(x, y, noise=0.01))
+    >>> {row: round(value, 2) for row, value in suspects.items()}
+    {4: 3.75}
     """
-    X, y, noise = model.X_, model.y_, model.noise_
+    if not isinstance(model, Model):
+        raise ValueError(f"model must be a model such as PhIK(ensemble), not {model!r}")
+    if not model.is_fitted:
+        raise ValueError(f"this {type(model).__name__} is not fitted yet; call fit(X, y) first")
+    readings = model.readings
+    X, y = readings.X, readings.y
     level = 1 - _FALSE_ALARMS / len(y)
     kept, scores = np.arange(len(y)), _scores(model)
     suspects: dict[int, float] = {}
-    while len(kept) > _FEWEST_WITNESSES and len(suspects) < MOST_SUSPECTS:
+    while len(suspects) < MOST_SUSPECTS:
         worst = int(kept[scores.argmax()])
-        kept = kept[kept != worst]
-        others = model.refitted(X[kept], y[kept], noise[kept])
+        leaving = readings.position[kept] == readings.position[worst]  # with its exact repeats
+        rows, kept = kept[leaving], kept[~leaving]
+        if len(np.unique(readings.position[kept])) < FEWEST_WITNESSES:
+            break
+        others = model.refitted(X[kept], y[kept], readings.noise_of(kept))
         scores = _scores(others)
-        (expected,) = others.predict(X[[worst]])
-        (lower,), (upper,) = others.interval(X[[worst]], level=level)
-        reach = np.hypot((upper - lower) / 2, ndtri(0.5 + level / 2) * noise[worst])
+        expected, std = others.predict(X[[worst]], return_std=True)
+        lower, upper = others.interval_from(expected, std, level)
+        noise = readings.noise[worst] if readings.noise_known else others.noise_[0]
+        side = upper - expected if y[worst] > expected[0] else expected - lower
+        reach = np.hypot(side[0], ndtri(0.5 + level / 2) * noise)
         # Error bars that are too narrow for all sensors accuse none in particular.
         reach *= max(1.0, float(np.median(scores) / ndtri(0.75)))
-        if abs(y[worst] - expected) <= reach + 1e-9 * np.abs(y).max():
+        if abs(y[worst] - expected[0]) <= reach + 1e-9 * np.abs(y).max():
             break
-        suspects[worst] = float(expected)
-    return suspects
+        suspects |= dict.fromkeys(rows.tolist(), float(expected[0]))
+    return dict(list(suspects.items())[:MOST_SUSPECTS])
 
 
 def _scores(model: Model) -> Array:

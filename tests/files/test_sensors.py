@@ -71,7 +71,7 @@ def test_a_table_saved_another_way_reads_as_the_clean_one(read, name):
 
 
 def test_a_legacy_code_page_is_read_with_a_warning_or_named(read):
-    with pytest.warns(UserWarning, match="--encoding"):
+    with pytest.warns(UserWarning, match="give encoding="):
         assert_clean(read(GERMAN.encode("cp1252")))
     russian = CLEAN.replace("Zürich", "Омск").encode("cp1251")
     assert read(russian, encoding="cp1251").names[0] == "Омск"
@@ -88,11 +88,11 @@ def test_a_footer_is_skipped_aloud(read, footer):
     [
         ("", "empty"),
         ("x,y,value\n", "no sensors"),
-        ("x,value\n1,2\n", "no column for 'y'.*'x', 'value'"),
-        ("1,2,3\n4,5,6\n", "no column for 'x'"),
+        ("x,value\n1,2\n", "no column for 'y' among 'x', 'value'.*column={'y': 'NAME'}"),
+        ("1,2,3\n4,5,6\n", "no column for 'x', 'y'"),
         ("x,y,name\n1,2,3\n", "no column of readings"),
-        ("x,y,depth,temp\n1,2,3,4\n", "--value-column: 'depth', 'temp'"),
-        ("x,y,depth,temp\n1,2,3,4 °C\n", "--value-column: 'depth', 'temp'"),
+        ("x,y,depth,temp\n1,2,3,4\n", "'depth', 'temp'.*value_column='temp'"),
+        ("x,y,depth,temp\n1,2,3,4 °C\n", "'depth', 'temp'.*value_column='temp'"),
         ("x,y,value,Value\n1,2,3,4\n", "column 3.*column 4"),
         (CLEAN.replace("-20", ""), r"'value' .* 'B 7' \(line 3\) has ''"),
         (CLEAN.replace("-20", "NaN").replace("12.75", "#DIV/0!"), "line 2.*line 3"),
@@ -102,9 +102,9 @@ def test_a_footer_is_skipped_aloud(read, footer):
         (CLEAN.replace("Zürich", '"Zürich'), "line 2: check the quotation marks"),
         (CLEAN[:-10], "line 3"),
         ("x;y;value\n1;2;1.5\n2;3;2,5\n", "the decimal mark here"),
-        ("x;y;value\n1;2;1.234\n", "could be 1.234 or 1234; give --decimal"),
-        ('x,y,value\n1,2,"1,234"\n', "could be 1234 or 1.234; give --decimal"),
-        ("x;y;value\n1,5;2;1.234\n", "--decimal"),
+        ("x;y;value\n1;2;1.234\n", "could be 1.234 or 1234; give decimal='.'"),
+        ('x,y,value\n1,2,"1,234"\n', "could be 1234 or 1.234; give decimal='.'"),
+        ("x;y;value\n1,5;2;1.234\n", "decimal=','"),
         (b"PK\x03\x04\x14\x00", "save the sheet as CSV"),
         (b"\x89HDF\r\n", "not a text table"),
         (CLEAN.encode("utf-16")[:-1], "not valid utf-16"),
@@ -225,6 +225,6 @@ def test_numbers_come_back_exactly_or_the_table_is_called_ambiguous(tmp_path_fac
     try:
         sensors = read_sensors(path, read_ensemble(runs))
     except ValueError as error:
-        assert "--decimal" in str(error) and style != (",", ".")
+        assert "decimal=" in str(error) and style != (",", ".")
         sensors = read_sensors(path, read_ensemble(runs), decimal=style[1])
     assert np.column_stack([sensors.X, sensors.y]).tolist() == [list(row) for row in rows]

@@ -1,1 +1,6 @@
-"""Sensor tables: from bytes to rows, columns and numbers."""
+"""Tables, from bytes to numbers.
+
+`table` finds the header and the cells of a text file, a workbook or a data frame. `columns` says
+which column holds what, `rows` keeps the rows that are wanted, and `cells` turns them into numbers.
+`exports` is the quick way through a solver's large table.
+"""

@@ -1,8 +1,11 @@
 """Decide which column of a sensor table holds what."""
 
 import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
 
 from phik_lib._checks import listing
+from phik_lib._spelling import option
 from phik_lib.files._names import key, role, split_unit
 from phik_lib.files.layout import Axis, Layout
 
@@ -11,65 +14,177 @@ from .table import Table
 
 _NOISE = ["noise", "noisestd", "sigma", "uncertainty"]
 _NAME = ["name", "stationname", "sensorname", "station", "sensor", "site", "label"]
-_NAME += ["stationid", "sensorid", "siteid", "id"]
+_NAME += ["stationid", "sensorid", "siteid", "id", "siteno", "stationnm", "stid", "stn"]
+_MOMENT = ["datetime", "timestamp", "validtime", "datetimeutc", "timeutc", "obstime"]
+_USGS = {"declatva": "latitude", "declongva": "longitude"}
+#: What the heading of a coordinate may have at the start of a word. It serves only as a hint.
+_HINTS = {"latitude": "lat", "longitude": "lon|lng", "x": r"x\b|east", "y": r"y\b|north"}
+_MOST_LISTED = 30
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Where things stand in a table, counted from 0."""
+
+    location: list[int]
+    value: int
+    noise: int | None
+    name: int | None
+    time: list[int]  # none, one, or a date and then a time of day
+    named: dict[str, int | None]  # by role, as the caller gave them; None if there is to be none
+
+    @property
+    def taken(self) -> set[int | None]:
+        """The columns that the sensors are made of."""
+        return {*self.location, self.value, self.noise, self.name}
+
+
+def columns_named(name: str, headings: list[str]) -> list[int]:
+    """Return the columns with that heading or, failing that, with one like it."""
+    exact = [i for i, heading in enumerate(headings) if heading == name]
+    alike = [i for i, heading in enumerate(headings) if heading and key(heading) == key(name)]
+    return exact or alike or _bare(name, headings)
+
+
+def find_column(name: str, headings: list[str]) -> int:
+    """Return the column that the caller named."""
+    found = columns_named(name, headings)
+    if not found:
+        raise ValueError(f"no column {name!r}; there are {_seen(headings)}")
+    return _single(found, headings)
 
 
 def columns_for(axis: Axis, headings: list[str]) -> list[int]:
     """Return the columns headed by an axis's own name or, failing that, by another name for it."""
-    names = [split_unit(heading)[0] for heading in headings]
-    exact = [i for i, name in enumerate(names) if key(name) == key(axis.name)]
-    names = [re.sub(r"(?i)[ _](deg|degrees|dd)$", "", name) for name in names]
-    return exact or [i for i, name in enumerate(names) if axis.role and role(name) == axis.role]
+    names = [re.sub(r"(?i)[ _](deg|degrees|dd)$", "", split_unit(h)[0]) for h in headings]
+    roles = [role(name) or _USGS.get(key(name)) for name in names]
+    return _bare(axis.name, headings) or [i for i, r in enumerate(roles) if r and r == axis.role]
 
 
-def assign_columns(table: Table, layout: Layout, value_column: str | None) -> dict[str, list[int]]:
-    """Return the columns of the ``location``, ``value``, ``noise`` and ``name``, where present."""
-    headings = table.headings
-    seen = listing(repr(heading[:40]) for heading in headings if heading)
-    location = []
-    for axis in layout.axes:
-        found = _single(columns_for(axis, headings), headings)
-        if not found:
-            needed = listing(axis.name for axis in layout.axes)
-            rotated = " (rotated-pole coordinates)" if axis.role == "grid_latitude" else ""
+def check_roles(column: Mapping[str, str | None], layout: Layout) -> dict[str, str]:
+    """Return the headings that the caller gave, with each role under its one proper name."""
+    roles = [*(axis.name for axis in layout.axes), "value", "noise", "name", "time", *layout.chosen]
+    proper = {key(name): name for name in reversed(roles)}
+    headings = {}
+    for given, heading in column.items():
+        axes = [axis.name for axis in layout.axes if columns_for(axis, [str(given)])]
+        name = proper.get(key(given)) or next(iter(axes), None)
+        if name is None:
             raise ValueError(
-                f"no column for {axis.name!r}; the header must name {needed}{rotated} "
-                f"and value, but has {seen}"
+                f"{option('column', {given: heading})}: {given!r} is not a role. The role comes "
+                f"first, and is one of {listing(dict.fromkeys(roles), _MOST_LISTED)}"
             )
-        location += found
-    free = [i for i, heading in enumerate(headings) if heading and i not in location]
-
-    def take(*names: str) -> list[int]:
-        for name in names:
-            found = [i for i in free if headings[i] == name] if name == value_column else []
-            found = found or [i for i in free if key(split_unit(headings[i])[0]) == key(name)]
-            if found:
-                free.remove(_single(found, headings)[0])
-                return found
-        return []
-
-    value = take(value_column or "value")
-    if value_column and not value:
-        raise ValueError(f"no column {value_column!r} to take readings from; there are {seen}")
-    value = value or take(layout.name)
-    noise, name = take(*_NOISE), take(*_NAME)
-    if not value:
-        value = [
-            i
-            for i in free
-            if key(split_unit(headings[i])[0]) not in {*_NAME, *layout.flat_axes}
-            and any(looks_numeric(row[i]) for row in table.rows.values() if i < len(row))
-        ]
-    if not value:
-        raise ValueError(f"no column of readings among {seen}; head one 'value'")
-    if len(value) > 1:
-        choices = listing(repr(headings[i]) for i in value)
-        raise ValueError(f"which column holds the readings? Give --value-column: {choices}")
-    return {"location": location, "value": value, "noise": noise, "name": name}
+        headings[name] = "" if heading is None else str(heading)
+    return headings
 
 
-def _single(found: list[int], headings: list[str]) -> list[int]:
+def header_score(cells: list[str], layout: Layout, given: Mapping[str, str]) -> int:
+    """Count the coordinates and the caller's headings in a row."""
+    axes = sum(bool(columns_for(axis, cells)) for axis in layout.axes if axis.name not in given)
+    return axes + sum(bool(columns_named(heading, cells)) for heading in given.values() if heading)
+
+
+def assign_columns(
+    table: Table, layout: Layout, given: Mapping[str, str], filters: Collection[str] = ()
+) -> Columns:
+    """Take the columns that are `given` by role, and detect the others.
+
+    The columns named in `filters` pick rows, so they are not likely to be the readings.
+    """
+    named = {r: find_column(name, table.headings) if name else None for r, name in given.items()}
+    free = ["" if i in named.values() else heading for i, heading in enumerate(table.headings)]
+
+    def take(wanted: str, found: list[int]) -> int | None:
+        if wanted in named or not found:
+            return named.get(wanted)
+        column = _single(found, table.headings, wanted)
+        free[column] = ""
+        return column
+
+    def first(names: list[str]) -> list[int]:
+        return next(filter(None, (_bare(name, free) for name in names)), [])
+
+    location = {axis: take(axis.name, columns_for(axis, free)) for axis in layout.axes}
+    if absent := [axis for axis, column in location.items() if column is None]:
+        raise ValueError(_no_coordinates(absent, layout, table.headings, free))
+    value = take("value", first(["value", layout.name]))
+    noise = take("noise", first(_NOISE))
+    name = take("name", first(_NAME))
+    if "time" in named:
+        time = [i for i in [named["time"]] if i is not None]
+    else:
+        time = first(_MOMENT)[:1] or first(["date"])[:1] + first(["time"])[:1]
+    if value is None:
+        unlikely = {*time, *(i for heading in filters for i in columns_named(heading, free))}
+        value = _only_numbers(table, free, layout, unlikely)
+    time = [i for i in time if i != value]
+    return Columns([i for i in location.values() if i is not None], value, noise, name, time, named)
+
+
+def _only_numbers(table: Table, free: list[str], layout: Layout, unlikely: set[int]) -> int:
+    """Return the one column of numbers that is left over."""
+    excluded = {*_NAME, *map(key, layout.flat_axes)}
+    found = [
+        i
+        for i, heading in enumerate(free)
+        if heading
+        and key(split_unit(heading)[0]) not in excluded
+        and any(looks_numeric(row[i]) for row in table.rows.values() if i < len(row))
+    ]
+    found = [i for i in found if i not in unlikely] or found
+    if not found:
+        raise ValueError(
+            f"no column of readings among {_seen(table.headings)}; head one 'value', "
+            f"or name it with {option('value_column', 'NAME')}"
+        )
+    if len(found) > 1:
+        choices = [free[i] for i in found]
+        example = _guess(f"{re.escape(layout.name)}|value|result|reading", choices) or choices[-1]
+        raise ValueError(
+            f"which column holds the readings: {_seen(choices)}? "
+            f"Choose one, as in {option('value_column', example)}"
+        )
+    return found[0]
+
+
+def _no_coordinates(
+    absent: list[Axis], layout: Layout, headings: list[str], free: list[str]
+) -> str:
+    guesses = {}
+    for axis in absent:
+        hint = _HINTS.get(str(axis.role), re.escape(axis.name))
+        guesses[axis.name] = _guess(hint, free) or "NAME"
+    message = f"no column for {listing(repr(axis.name) for axis in absent)} among {_seen(headings)}"
+    if absent[0].role in ("grid_latitude", "grid_longitude"):
+        message += "; the ensemble has rotated-pole coordinates"
+    elif layout.geometry != "sphere" and any(role(h) == "latitude" for h in headings):
+        message += "; latitudes and longitudes are not projected onto the ensemble's coordinates"
+    return f"{message}. Rename the table's columns, or give {option('column', guesses)}"
+
+
+def _guess(hint: str, headings: list[str]) -> str | None:
+    """The first heading with a word that starts like `hint`, in snake case and camel case too."""
+    for heading in headings:
+        words = re.sub(r"_|(?<=[a-z])(?=[A-Z])", " ", heading)
+        if re.search(rf"\b({hint})", words, re.IGNORECASE):
+            return heading
+    return None
+
+
+def _bare(name: str, headings: list[str]) -> list[int]:
+    """The columns with that name, whatever their letter case and their unit."""
+    return [i for i, h in enumerate(headings) if h and key(split_unit(h)[0]) == key(name)]
+
+
+def _seen(headings: list[str]) -> str:
+    return listing((repr(heading[:40]) for heading in headings if heading), _MOST_LISTED)
+
+
+def _single(found: list[int], headings: list[str], wanted: str | None = None) -> int:
     if len(found) > 1:
         both = listing(f"{headings[i]!r} (column {i + 1})" for i in found)
-        raise ValueError(f"several columns could mean the same: {both}; rename all but one")
-    return found
+        way = "rename all but one"
+        if wanted and headings.count(headings[found[0]]) == 1:
+            way = f"choose one, as in {option('column', {wanted: headings[found[0]]})}"
+        raise ValueError(f"several columns could mean the same: {both}; {way}")
+    return found[0]

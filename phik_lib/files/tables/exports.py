@@ -10,14 +10,13 @@ import pandas as pd
 
 from phik_lib.files._names import role, split_unit
 
-from .numbers import number
+from .numbers import BLANKS, number
 from .text import COMMENT_MARKS, decode, split_rows, trim
 
 _SAMPLE_LINES = 300
 _SAMPLE_CHARACTERS = 50_000
 #: Separators with their decimal marks. Of two that explain a table equally well, the first wins.
 _DIALECTS = [(s, mark) for s in ";\t|, " for mark in ".," if mark != s]
-_BLANKS = ["", "nan", "NaN", "NAN", "-nan", "-nan(ind)", "NA", "N/A", "#N/A"]
 #: A heading among spaces: a name, maybe with a unit and COMSOL's parameters, as `T (K) @ t=1, a=2`.
 _HEADING = re.compile(r"""(?:"[^"]*"|\S+)(?: [(\[][^)\]]*[)\]]+)?(?: @ \S+(?:(?<=[,;]) \S+)*)?""")
 _COMMENT_LINE = re.compile(r"^[ \t]*[#%].*", re.MULTILINE)
@@ -45,7 +44,7 @@ def read_export(path: Path) -> pd.DataFrame:
             decimal=mark,
             header=None,
             skipinitialspace=True,
-            na_values=_BLANKS,
+            na_values=BLANKS,
             keep_default_na=False,
             dtype={i: str for i, is_number in enumerate(numeric) if not is_number},
             low_memory=False,
@@ -115,7 +114,7 @@ def _numeric_columns(rows: list[list[str]], mark: str) -> tuple[float, list[bool
     ((width, _),) = Counter(map(len, rows)).most_common(1)
     rows = [cells for cells in rows if len(cells) == width]
     numbers = np.array([[_is_number(cell, mark) for cell in cells] for cells in rows]).sum(axis=0)
-    filled = np.array([[cell not in _BLANKS for cell in cells] for cells in rows]).sum(axis=0)
+    filled = np.array([[cell not in BLANKS for cell in cells] for cells in rows]).sum(axis=0)
     # Half of a number with a decimal comma is a number too, so the score is a share, not a count.
     return (width > 1) + numbers.sum() / filled.sum(), (2 * numbers >= filled).tolist()
 
@@ -141,7 +140,7 @@ def _floats(column: pd.Series, mark: str, heading: str | int) -> pd.Series:
 
     def read(cell: str) -> float:
         cell = trim(str(cell))
-        value = np.nan if cell in _BLANKS else number(cell, mark)
+        value = np.nan if cell in BLANKS else number(cell, mark)
         if value is None:
             raise ValueError(f"column {heading!r} needs numbers, but has {cell[:40]!r}")
         return value

@@ -1,8 +1,15 @@
 """Read numbers as people write them: either decimal mark, grouped digits, compass angles."""
 
+import datetime
 import re
 from collections.abc import Iterable
 
+import numpy as np
+
+from .text import trim
+
+#: What programs write for a missing number.
+BLANKS = ["", "nan", "NaN", "NAN", "-nan", "-nan(ind)", "NA", "N/A", "#N/A"]
 _PATTERNS = {
     mark: re.compile(
         rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)"
@@ -19,11 +26,24 @@ _ANGLE = re.compile(
 )
 
 
+class StoredNumber(str):
+    """A cell that its source holds as a number, so that no decimal mark is in question."""
+
+
+def as_cell(value: object) -> str:
+    """Write a value from a workbook or a data frame as a cell."""
+    if isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool):
+        return StoredNumber(str(value).removesuffix(".0"))
+    return value.isoformat() if isinstance(value, datetime.date) else trim(str(value))
+
+
 def number(text: str, mark: str, compass: str = "") -> float | None:
     """Read a number with the given decimal mark, or return None.
 
     ``compass`` is ``"NS"`` or ``"EW"`` for an angle, which may then be written as ``100°30'W``.
     """
+    if isinstance(text, StoredNumber):
+        return float(text)
     text = text.translate(_TYPOGRAPHY).lstrip("'")
     if compass:
         return _angle(text.upper(), mark, compass)

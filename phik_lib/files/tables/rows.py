@@ -1,23 +1,97 @@
-"""Turn the rows of a sensor table into numbers."""
+"""The rows of a table that describe sensors, and ways to keep only some of them."""
 
-import math
 import re
 import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from itertools import compress
+from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from phik_lib._checks import listing
-from phik_lib.model.readings import MAX_SENSORS
+from phik_lib._checks import Array, listing
+from phik_lib._spelling import option
+from phik_lib.files._names import split_unit
 
-from .numbers import looks_numeric, number, possible_marks
+from .columns import Columns, columns_named, find_column
+from .numbers import as_cell, looks_numeric, number, possible_marks
 from .table import Table
+from .times import falls_in
 
 _SUMMARY = re.compile(r"((grand |sub)?totals?|sum|mean|average|median):?", re.IGNORECASE)
+_MOST_NAMED = 10
 
 
-def sensor_rows(table: Table, needed: list[int], units: list[str]) -> dict[int, list[str]]:
-    """Return the rows that describe sensors, at full width; a row of units goes to ``units``."""
+def label(name: str, line: int) -> str:
+    """Name a sensor for a message, such as ``'Oslo' (line 4)``."""
+    return f"{name!r} (line {line})" if name else f"on line {line}"
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Rows of full width. `numbers` holds the columns that have been parsed, NaN where blank."""
+
+    headings: list[str]
+    units: list[str]
+    separator: str
+    columns: Columns
+    lines: list[int]
+    cells: list[list[str]]
+    numbers: dict[int, Array] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    @property
+    def X(self) -> Array:
+        return np.column_stack([self.numbers[i] for i in self.columns.location])
+
+    @property
+    def y(self) -> Array:
+        return self.numbers[self.columns.value]
+
+    def texts(self, *columns: int) -> list[str]:
+        """The cells of a column, or those of several with spaces between."""
+        if len(columns) == 1:
+            return [row[columns[0]] for row in self.cells]
+        return [" ".join(row[i] for i in columns).strip() for row in self.cells]
+
+    def name(self, k: int | np.integer) -> str:
+        return "" if self.columns.name is None else str(self.cells[k][self.columns.name])
+
+    def label(self, k: int | np.integer) -> str:
+        return label(self.name(k), self.lines[k])
+
+    def named(self, rows: Iterable[int]) -> str:
+        """Name some of the sensors for a message."""
+        return "sensor " + listing(map(self.label, rows), _MOST_NAMED)
+
+    def keep(self, mask: Any) -> Self:
+        """The rows at which `mask` is true."""
+        return replace(
+            self,
+            lines=list(compress(self.lines, mask)),
+            cells=list(compress(self.cells, mask)),
+            numbers={i: values[mask] for i, values in self.numbers.items()},
+        )
+
+    def leave_out(self, mask: np.ndarray, reason: str) -> Self:
+        """Drop the rows at which `mask` is true, and say which they are."""
+        if not mask.any():
+            return self
+        which = self.named(np.flatnonzero(mask))
+        if mask.all():
+            raise ValueError(f"no sensor is left to use: {which} ({reason})")
+        warnings.warn(
+            f"left out {mask.sum():,} of {len(self):,} rows ({reason}): {which}", stacklevel=4
+        )
+        return self.keep(~mask)
+
+
+def sensor_rows(table: Table, columns: Columns) -> Rows:
+    """Set aside a row of units or formats, a footer and totals."""
+    needed = [*columns.location, columns.value]
+    units = [split_unit(heading)[1] for heading in table.headings]
     width = max(i for i, heading in enumerate(table.headings) if heading) + 1
     rows: dict[int, list[str]] = {}
     for position, (line, cells) in enumerate(table.rows.items()):
@@ -41,39 +115,35 @@ def sensor_rows(table: Table, needed: list[int], units: list[str]) -> dict[int, 
             rows[line] = row
     if not rows:
         raise ValueError("the table has a header but no sensors")
-    if len(rows) > MAX_SENSORS:
-        raise ValueError(f"the table has more than {MAX_SENSORS:,} sensors, which is the limit")
+    return Rows(table.headings, units, table.separator, columns, list(rows), list(rows.values()))
+
+
+def rows_where(rows: Rows, where: Mapping[str, Any]) -> Rows:
+    """Keep the rows in which each column named has its value, or one of a list of values."""
+    for name, wanted in where.items():
+        if name == "time" and rows.columns.time and not columns_named(name, rows.headings):
+            texts = rows.texts(*rows.columns.time)
+        else:
+            texts = rows.texts(find_column(str(name), rows.headings))
+        values = [as_cell(value) for value in (wanted if np.ndim(wanted) else [wanted])]
+        distinct = dict.fromkeys(texts)
+        kept: set[str] = set()
+        for value in values:
+            found = [value] if value in distinct else [t for t in distinct if _alike(t, value)]
+            if not found:
+                raise ValueError(
+                    f"{option('where', {name: value})} leaves no row; "
+                    f"that column has {listing(map(repr, distinct), _MOST_NAMED)}"
+                )
+            kept.update(found, (text for text in distinct if falls_in(text, value)))
+        rows = rows.keep([text in kept for text in texts])
     return rows
 
 
-def parse_columns(
-    table: Table,
-    texts: dict[int, list[str]],
-    compass: dict[int, str],
-    labels: list[str],
-    decimal: str | None,
-) -> dict[int, NDArray[np.float64]]:
-    """Turn columns of text into numbers, and never guess what ``1,234`` means."""
-    marks = {i: possible_marks(column, compass.get(i, "")) for i, column in texts.items()}
-    shown = set().union(*(found for found in marks.values() if len(found) == 1))
-    usual = shown or {"," if table.separator == ";" else "."}
-    numbers = {}
-    for i, column in texts.items():
-        heading = table.headings[i]
-        read = {m: [number(text, m, compass.get(i, "")) for text in column] for m in ".,"}
-        mark = decimal or min(".,", key=lambda m: (read[m].count(None), m not in usual))
-        bad = [k for k, found in enumerate(read[mark]) if found is None or not math.isfinite(found)]
-        if bad:
-            which = listing((f"sensor {labels[k]} has {column[k][:40]!r}" for k in bad), 5)
-            mixed = any(possible_marks([column[k]]) - {mark} for k in bad)
-            hint = f"the decimal mark here is {mark!r}" if mixed else "correct or remove the row"
-            raise ValueError(f"column {heading!r} needs a number, but {which}; {hint}")
-        if not decimal and len(marks[i]) == 2:
-            for k, text in enumerate(column):
-                if read["."][k] != read[","][k] and usual != {mark} & set(text):
-                    raise ValueError(
-                        f"sensor {labels[k]} has {text!r} in column {heading!r}, which could be "
-                        f"{read['.'][k]:g} or {read[','][k]:g}; give --decimal . or --decimal ,"
-                    )
-        numbers[i] = np.array(read[mark], dtype=float)
-    return numbers
+def _alike(text: str, value: str) -> bool:
+    """Whether a cell is the value in another letter case, or the same number or date."""
+    if text.casefold() == value.casefold() or falls_in(text, value):
+        return True
+    wanted = number(value, ".")
+    mark = "," if "," in text and "." not in text else "."
+    return wanted is not None and wanted == number(text, mark)

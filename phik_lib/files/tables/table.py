@@ -1,26 +1,29 @@
-"""Split a text table into cells, whatever its encoding, separator and preamble."""
+"""Find the header and the cells of a table: in a text file, a workbook or a data frame."""
 
-import codecs
-import csv
-import io
 import re
-import warnings
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+from phik_lib._checks import listing
+from phik_lib._spelling import option
+
+from . import workbooks
+from .numbers import as_cell, possible_marks
+from .text import COMMENT_MARKS, decode, split_rows
+
+#: Says how many of the wanted headings a row has.
+Score = Callable[[list[str]], int]
 
 MAX_TABLE_BYTES = 20_000_000
-_MAX_PREAMBLE_ROWS = 200
+_MAX_PREAMBLE_ROWS = 200  # not counting comments
 _SEPARATORS = ",;\t| "
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark is a prefix of this one
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
-_PADDING = re.compile(r"^[\s\ufeff\u200b\x1a]+|[\s\ufeff\u200b\x1a]+$")
+_RDB_FORMAT = re.compile(r"\d+[sdn]", re.IGNORECASE)  # as in the line "5s 15s 20d 14n"
+_BINARY = (b"\x89HDF", b"CDF\x01", b"CDF\x02", b"MATLAB ", b"\x1f\x8b", b"GRIB", b"\x93NUMPY")
 
 
 @dataclass(frozen=True)
@@ -32,88 +35,104 @@ class Table:
     separator: str = ","
 
 
+class _Header(NamedTuple):
+    merit: tuple[int, ...]
+    line: int
+    headings: list[str]
+
+
 def read_table(
-    path: Path, score: Callable[[list[str]], int], max_rows: int, encoding: str | None = None
+    path: Path, score: Score, *, encoding: str | None = None, sheet: str | None = None
 ) -> Table:
     """Read the table whose header is the first row with the highest ``score``."""
-    text = _decode(path, encoding)
-    best, header_line, headings, separator = (-1, False), 0, [], ","
-    for candidate in _SEPARATORS:
-        for line, cells in islice(_rows(text, candidate, strict=False), _MAX_PREAMBLE_ROWS):
-            cells[0] = re.sub(r"^[#%]\s*", "", cells[0])  # as numpy.savetxt writes a header
-            if candidate == " " and not cells[0]:
-                del cells[0]
-            # Spaces are the last resort, as any title splits at them.
-            merit = (score(cells), len(cells) > 1 and candidate != " ")
-            if merit > best:
-                best, header_line, headings, separator = merit, line, cells, candidate
-    if not headings:
-        raise ValueError("the table is empty")
-
-    rows = {}
-    for line, cells in _rows(text, separator, strict=True, after=header_line):
-        is_comment = cells[0].startswith("#") and len(cells) != len(headings)
-        if not is_comment and cells != headings:
-            rows[line] = cells
-        if len(rows) > max_rows + _MAX_PREAMBLE_ROWS:
-            raise ValueError(f"the table has more than {max_rows:,} sensors, which is the limit")
-    return Table(headings, rows, separator)
-
-
-def _decode(path: Path, encoding: str | None) -> str:
     with path.open("rb") as file:
         raw = file.read(MAX_TABLE_BYTES + 1)
-    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise ValueError("this is a workbook or an archive; save the sheet as CSV")
-    if raw.startswith((b"\x89HDF", b"CDF\x01", b"CDF\x02", b"MATLAB ", b"\x1f\x8b")):
-        raise ValueError("this is not a text table; the sensors must be CSV or TSV")
+    if raw.startswith(_BINARY):
+        raise ValueError("this is not a text table; the sensors must be CSV, TSV or a workbook")
     if len(raw) > MAX_TABLE_BYTES:
         raise ValueError(f"a sensor table may be at most {MAX_TABLE_BYTES // 10**6} MB")
+    if raw.startswith(workbooks.SIGNATURES):
+        return _from_workbook(path, score, sheet)
+    if sheet is not None:
+        raise ValueError(f"this is a text table, which has no sheets; leave out {option('sheet')}")
 
-    marked = next((name for bom, name in _BYTE_ORDER_MARKS.items() if raw.startswith(bom)), None)
-    encoding = marked or encoding
-    if encoding is None and raw.count(0) > len(raw) // 4:
-        encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
-    try:
-        text = raw.decode(encoding or "utf-8")
-    except LookupError:
-        raise ValueError(f"{encoding!r} is not the name of an encoding") from None
-    except UnicodeDecodeError as error:
-        if encoding:
-            raise ValueError(f"not valid {encoding} at byte {error.start}") from None
-        # Digits are the same in all code pages, so only names can come out wrong.
-        warnings.warn(
-            f"{path} is not UTF-8 and was read as Windows-1252; "
-            "if names look wrong, give --encoding",
-            stacklevel=2,
+    text = decode(raw, encoding, name=path)
+    headers = {s: _find_header(split_rows(text, s), score, s) for s in _SEPARATORS}
+    separator = max(headers, key=lambda s: headers[s].merit)
+    header = headers[separator]
+    return _table(header, split_rows(text, separator, strict=True, after=header.line), separator)
+
+
+def from_frame(frame: pd.DataFrame) -> Table:
+    """Number the rows of a data frame as the lines of its CSV file would be."""
+    if any(name and name not in frame.columns for name in frame.index.names):
+        frame = frame.reset_index()
+    rows = {
+        line: ["" if pd.isna(cell) else as_cell(cell) for cell in row]
+        for line, row in enumerate(frame.itertuples(index=False), start=2)
+    }
+    return Table([str(heading).strip() for heading in frame.columns], rows)
+
+
+def _from_workbook(path: Path, score: Score, sheet: str | None) -> Table:
+    sheets = workbooks.read_sheets(path, sheet)
+    headers = {name: _find_header(rows, score) for name, rows in sheets.items() if rows}
+    if not headers:
+        raise ValueError("the table is empty")
+    best = max(header.merit[0] for header in headers.values())
+    name, *rivals = [name for name, header in headers.items() if header.merit[0] == best]
+    if rivals:
+        raise ValueError(
+            f"which sheet holds the sensors: {listing(map(repr, [name, *rivals]), 30)}? "
+            f"Choose one, as in {option('sheet', name)}"
         )
-        text = re.sub(
-            "[\udc80-\udcff]",
-            lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", errors="replace"),
-            raw.decode("utf-8", errors="surrogateescape"),
-        )
-    if "\0" in text:
-        raise ValueError("this is not a text table, or it is damaged: it contains zero bytes")
-    return text
+    header = headers[name]
+    return _table(header, (row for row in sheets[name] if row[0] > header.line), ",")
 
 
-def _rows(
-    text: str, separator: str, *, strict: bool, after: int = 0
-) -> Iterator[tuple[int, list[str]]]:
-    """Yield each row that is not empty, with the line on which it ends."""
-    lines = islice(io.StringIO(text, newline=None), after, None)
-    if separator == " ":
-        trimmed = (line.replace("\t", " ").strip() for line in lines)
-    else:
-        trimmed = (re.sub(rf'" +(?=[{separator}]|$)', '"', line) for line in lines)
-    reader = csv.reader(trimmed, delimiter=separator, skipinitialspace=True, strict=strict)
-    done = after
-    try:
-        for row in reader:
-            done = after + reader.line_num
-            cells = [_PADDING.sub("", cell) for cell in row]
-            if any(cells):
-                yield done, cells
-    except csv.Error as error:
-        if strict:
-            raise ValueError(f"line {done + 1}: check the quotation marks ({error})") from None
+def _find_header(
+    rows: Iterable[tuple[int, list[str]]], score: Score, separator: str = ","
+) -> _Header:
+    sample: list[tuple[int, list[str]]] = []
+    widths: list[int] = []
+    for line, cells in rows:
+        sample.append((line, list(cells)))
+        if not cells[0].startswith(COMMENT_MARKS):
+            widths.append(len(cells))
+        if len(widths) == _MAX_PREAMBLE_ROWS:
+            break
+    usual = Counter(reversed(widths)).most_common(1)[0][0] if widths else 0
+
+    best = _Header((-1,), 0, [])
+    heads_numbers, below = False, 0
+    for line, cells in reversed(sample):
+        is_comment = cells[0].startswith(COMMENT_MARKS)
+        cells[0] = re.sub(r"^[#%]\s*", "", cells[0])  # as numpy.savetxt writes a header
+        if separator == " " and not cells[0]:
+            del cells[0]
+        fits = len(cells) == usual
+        # A sentence may well speak of latitude and longitude, but then a header follows it.
+        is_loose = is_comment or separator == " "
+        is_prose = is_loose and below > 0 and not (heads_numbers or (fits and below == line + 1))
+        # Spaces are the last resort, as any title splits at them.
+        is_split = sum(map(bool, cells)) > 1 and separator != " "
+        is_text = not any(possible_marks([cell]) for cell in cells)
+        merit = (0 if is_prose else score(cells), is_split, is_text, fits, not is_comment)
+        if merit >= best.merit:
+            best = _Header(merit, line, cells)
+        if not is_comment:
+            heads_numbers, below = any(possible_marks([cell], "NS") for cell in cells), line
+    return best
+
+
+def _table(header: _Header, below: Iterable[tuple[int, list[str]]], separator: str) -> Table:
+    headings = header.headings
+    if not headings:
+        raise ValueError("the table is empty")
+    rows = {}
+    for line, cells in below:
+        is_comment = cells[0].startswith("#") and len(cells) != len(headings)
+        is_format = separator == "\t" and all(map(_RDB_FORMAT.fullmatch, cells))
+        if not (is_comment or is_format or cells == headings):
+            rows[line] = cells
+    return Table(headings, rows, separator)

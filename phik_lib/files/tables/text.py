@@ -5,13 +5,14 @@ import csv
 import io
 import re
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 
 from phik_lib._spelling import option
 
-Rows = Iterable[tuple[int, list[str]]]
+#: Cells, each row with the number of its line.
+Lines = list[tuple[int, list[str]]]
 
 COMMENT_MARKS = ("#", "%")
 _BYTE_ORDER_MARKS = {
