@@ -10,6 +10,7 @@ EXTRAS = {
     "dask": "cluster",
     "distributed": "cluster",
     "eccodes": "grib",
+    "gribapi": "grib",
     "iris_sample_data": "book",
     "jupyter_book": "book",
     "pysensors": "book",

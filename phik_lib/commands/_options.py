@@ -1,4 +1,4 @@
-"""What `reconstruct` and `select` share: options for reading ensembles, and guarded outputs."""
+"""What the commands share: options for reading ensembles, and guarded outputs."""
 
 import errno
 import os
@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+
+from phik_lib.commands._help import section
 
 if TYPE_CHECKING:
     from phik_lib.files import LabeledEnsemble
@@ -26,33 +28,92 @@ def _positions(ctx: click.Context, param: click.Parameter, texts: tuple[str, ...
     return positions
 
 
-def _names(ctx: click.Context, param: click.Parameter, text: str | None) -> list[str] | None:
+def _names(ctx: click.Context, param: click.Parameter, given: Any) -> list[str] | None:
+    text = ",".join(given) if param.multiple else given
     return [name.strip() for name in text.split(",")] if text else None
+
+
+def _codes(ctx: click.Context, param: click.Parameter, texts: tuple[str, ...]) -> Any:
+    codes: list[float | str] = []
+    for text in texts:
+        try:
+            codes.append(float(text))
+        except ValueError:
+            codes.append(text)
+    return codes or None
+
+
+def pair_lists(
+    ctx: click.Context, param: click.Parameter, texts: tuple[str, ...]
+) -> dict[str, list[str]]:
+    """Parse a repeated ``NAME=VALUE`` into the values of each name."""
+    values: dict[str, list[str]] = {}
+    for text in texts:
+        name, sign, value = text.partition("=")
+        if not (name.strip() and sign):
+            raise click.BadParameter(f"{text!r} is not of the form {param.metavar}")
+        values.setdefault(name.strip(), []).append(value.strip())
+    return values
+
+
+def pairs(ctx: click.Context, param: click.Parameter, texts: tuple[str, ...]) -> dict[str, str]:
+    """Parse a repeated ``NAME=VALUE`` in which no name may recur."""
+    lists = pair_lists(ctx, param, texts)
+    if repeated := [name for name, values in lists.items() if len(set(values)) > 1]:
+        raise click.BadParameter(f"{repeated[0]!r} is given more than once")
+    return {name: values[0] for name, values in lists.items()}
 
 
 def ensemble_options(command: Callable[..., None]) -> Callable[..., None]:
     """Add the keywords of `read_ensemble` as options."""
+    option = section("Reading the ensemble")
     options = [
-        click.option("--variable", metavar="NAME", help="The field, if the file holds several."),
-        click.option(
-            "--member-dim", metavar="NAME", help="The dimension that counts runs, if several could."
+        option("--variable", metavar="NAME", help="The field, if the file holds several."),
+        option("--member-dim", metavar="NAME", help="The dimension that counts the runs."),
+        option(
+            "--sel",
+            metavar="DIM=VALUE",
+            multiple=True,
+            callback=pairs,
+            help="Keep one level or time (depth=50, time=2024-06-01), or a range (depth=0..50). "
+            "Repeatable.",
         ),
-        click.option(
-            "--coordinates",
-            metavar="A,B",
-            callback=_names,
-            help="The variables that locate a point, if not those detected.",
-        ),
-        click.option(
+        option(
             "--isel",
             metavar="DIM=INDEX",
             multiple=True,
             callback=_positions,
-            help="Keep one entry of a dimension (depth=0) or a range (time=0:140). Repeatable.",
+            help="The same by position (depth=0, time=-1, time=0:140).",
+        ),
+        option(
+            "--coordinates",
+            metavar="A,B",
+            callback=_names,
+            help="The variables that locate a point.",
+        ),
+        option(
+            "--points",
+            type=click.Path(path_type=Path),
+            metavar="FILE",
+            help="The points of a .npy matrix, or of a table without coordinates.",
+        ),
+        option(
+            "--missing",
+            metavar="VALUE",
+            multiple=True,
+            callback=_codes,
+            help="A no-data code, in the ensemble or the sensors. Repeatable.",
+        ),
+        option(
+            "--drop-runs",
+            metavar="ID,ID",
+            multiple=True,
+            callback=_names,
+            help="Leave these runs out.",
         ),
     ]
-    for option in reversed(options):
-        command = option(command)
+    for add in reversed(options):
+        command = add(command)
     return command
 
 
@@ -68,6 +129,8 @@ def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path]) -> None:
         if not os.access(folder, os.W_OK):
             raise PermissionError(errno.EACCES, "Cannot write there", str(output))
         for other, what in taken.items():
+            if other.is_dir() and folder.is_relative_to(other.resolve()):
+                raise ValueError(f"{output} lies inside {other}, which is {what}; write elsewhere")
             both_exist = output.exists() and other.exists()
             if output.samefile(other) if both_exist else output.resolve() == other.resolve():
                 raise ValueError(f"{output} is also {what}; choose another name for the output")

@@ -12,15 +12,16 @@ from phik_lib import files
 from phik_lib._atomic import atomic_path
 from phik_lib._checks import Array
 from phik_lib.commands._options import check_outputs, count, describe, require_members
-from phik_lib.commands._sensors import (
-    sensor_table,
-)
+from phik_lib.commands._progress import stage
+from phik_lib.commands._sensors import judge, sensor_table, suggest_sensors
 from phik_lib.files.ensembles import files_in
 from phik_lib.files.results import result_files, write_csv
 from phik_lib.model.base import Model
-from phik_lib.validation.suspects import MOST_SUSPECTS, find_suspects, leave_one_out
+from phik_lib.validation.overshoot import range_exceeded
 
-_MODELS = {"calibrated": "CalibratedPhIK", "phik": "PhIK", "cophik": "CoPhIK"}
+_MODELS = {"auto": "AutoPhIK", "calibrated": "CalibratedPhIK", "phik": "PhIK", "cophik": "CoPhIK"}
+_NOT_TABLES = (".nc", ".nc4", ".npz", ".npy", ".mat", ".vtu", ".zarr", ".grib", ".grib2", ".grb")
+_TABLE_OPTIONS = ("sheet", "column", "where", "skip_unusable", "snap")
 
 
 def run(
@@ -41,23 +42,27 @@ def run(
     low: str | None,
     runs: Path | None,
     in_order: bool,
+    bounds: tuple[float | None, float | None] | None = None,
+    kernel: str | None = None,
     **reading: Any,
 ) -> None:
     """Check the outputs, read, fit, print what was found, and write."""
-    if sensors.suffix.lower() in (".nc", ".npz", ".mat", ".vtu"):
+    if sensors.suffix.lower() in _NOT_TABLES:
         raise ValueError(f"{sensors} is not a table; give the ensemble first and the sensors last")
     outputs = [*(result_files(output) if output else []), *filter(None, [plot, report])]
-    inputs = [*files_in(ensemble), sensors, *([runs, *files_in(low)] if low and runs else [])]
+    inputs = [*files_in(ensemble), sensors, *filter(None, [reading.get("points"), runs])]
+    inputs += files_in(low) if low else []
     check_outputs(outputs, inputs)
     _require_suffix(plot, "--plot", (".png", ".pdf", ".svg"))
     _require_suffix(report, "--report", (".csv",))
     for path in inputs:
         path.stat()  # A misspelt name should not wait until a large ensemble has been read.
 
-    source = files.read_ensemble(ensemble, **reading)
-    readings = files.read_sensors(
-        sensors, source, noise=noise, value_column=value_column, decimal=decimal, encoding=encoding
-    )
+    table: dict[str, Any]
+    table = {"noise": noise, "value_column": value_column, "decimal": decimal, "encoding": encoding}
+    table |= {name: reading.pop(name) for name in _TABLE_OPTIONS if name in reading}
+    with stage("Reading"):
+        source, readings = _read(ensemble, sensors, table, reading)
     prior: phik_lib.Ensemble = source
     record: dict[str, Any] = {}
     if low and runs:
@@ -66,33 +71,69 @@ def run(
         if method != "kriging":
             require_members(source)
         click.echo(f"Ensemble: {describe(source)}")
-    exact = "" if readings.noise.any() else ", taken as exact"
-    click.echo(f"Sensors: {len(readings.y):,} from column {readings.value_column!r}{exact}")
 
-    if method == "kriging":
-        model: Model = readings.fit(phik_lib.Kriging(geometry=source.geometry))
-    else:
-        model = readings.fit(getattr(phik_lib, _MODELS[method])(prior))
-    checks = leave_one_out(model)
-    suspects = _judge(model, readings, checks[0], prior, f" {source.layout.units}".rstrip())
-    suggested = _suggest(model, source, suggest, criterion)
+    model = _model(method, prior, bounds=bounds, kernel=kernel)
+    is_estimated = model.estimates_noise and not readings.noise_given
+    exact = "" if is_estimated or readings.noise.any() else ", taken as exact"
+    click.echo(f"Sensors: {len(readings.y):,} from column {readings.value_column!r}{exact}")
+    with stage("Fitting"):
+        readings.fit(model)
+    checks, suspects = judge(model, readings, prior, source.layout.units)
+    suggested = suggest_sensors(model, source, suggest, criterion or "integrated")
 
     if output or plot:
-        result = files.to_dataset(model, source, level=level)
+        prediction = _predict(model, source, prior)
+        result = files.to_dataset(model, source, level=level, prediction=prediction)
         result.attrs |= {"n_members": prior.n_members, **record}
-    if output:
-        files.write_result(result, output)
-    if report:
-        with atomic_path(report) as temporary:
-            table = sensor_table(model, readings, checks, suspects, suggested, source.coordinates)
-            write_csv(table, temporary)
-    if plot:
-        from phik_lib.plotting.results import save_result
+    with stage("Writing"):
+        if output:
+            files.write_result(result, output)
+        if report:
+            with atomic_path(report) as temporary:
+                rows = sensor_table(
+                    model, readings, checks, suspects, suggested, source.coordinates
+                )
+                write_csv(rows, temporary)
+        if plot:
+            from phik_lib.plotting.results import save_result
 
-        with atomic_path(plot) as temporary:
-            save_result(temporary, source, result, readings.X, readings.y, suggested)
+            with atomic_path(plot) as temporary:
+                save_result(temporary, source, result, readings.X, readings.y, suggested)
     names = ", ".join(map(str, outputs))
     click.echo(f"Wrote {names}" if outputs else "Nothing was written; give -o to keep the field.")
+
+
+def _read(
+    ensemble: tuple[str, ...], sensors: Path, table: dict[str, Any], reading: dict[str, Any]
+) -> tuple[files.LabeledEnsemble, files.Sensors]:
+    """Read both inputs. A no-data code that is a text, such as M, can only be the table's."""
+    codes = reading.get("missing") or []
+    numbers = [code for code in codes if not isinstance(code, str)]
+    reading = reading | {"missing": numbers or None}
+    source = files.read_ensemble(ensemble, **reading)
+    return source, files.read_sensors(sensors, source, missing=codes, **table)
+
+
+def _model(method: str, prior: phik_lib.Ensemble, **settings: Any) -> Model:
+    given = {name: value for name, value in settings.items() if value}
+    if method == "kriging":
+        return phik_lib.Kriging(geometry=prior.geometry, **given)
+    return getattr(phik_lib, _MODELS[method])(prior, **given)
+
+
+def _predict(
+    model: Model, source: files.LabeledEnsemble, prior: phik_lib.Ensemble
+) -> tuple[Array, Array]:
+    X = None if hasattr(model, "ensemble") else source.points[source.valid]
+    mean, std = model.predict(X, return_std=True)
+    if seen := range_exceeded(mean, prior, model.y_):
+        warnings.warn(
+            f"the result runs from {np.nanmin(mean):.4g} to {np.nanmax(mean):.4g}, far outside "
+            f"the {seen[0]:.4g} to {seen[1]:.4g} of the members and the readings. Check the "
+            "readings; if the field has limits, use --method auto with --bounds LOW,HIGH",
+            stacklevel=1,
+        )
+    return mean, std
 
 
 def _require_suffix(path: Path | None, option: str, suffixes: tuple[str, ...]) -> None:
@@ -104,9 +145,10 @@ def _lift(
     fine: files.LabeledEnsemble, low: str, runs: Path, in_order: bool
 ) -> tuple[phik_lib.Ensemble, dict[str, Any]]:
     """Return the lifted ensemble, and what the result should record of it."""
-    selection = files.read_selection(runs, low)
-    high = files.match_runs(selection, fine, in_order=in_order)
-    error = selection.lifting_error(high)
+    with stage("Lifting"):
+        selection = files.read_selection(runs, low)
+        high = files.match_runs(selection, fine, in_order=in_order)
+        error = selection.lifting_error(high)
     click.echo(f"Fine: {describe(fine)}, lifted to {count(selection.low.n_members, 'member')}")
     click.echo(
         f"Estimated lifting error: {100 * error.relative:.3g}% of the ensemble's spread, "
@@ -119,48 +161,3 @@ def _lift(
             stacklevel=1,
         )
     return selection.lift(high), {"n_high": fine.n_members, "lifting_error": error.relative}
-
-
-def _judge(
-    model: Model, readings: files.Sensors, residuals: Array, prior: phik_lib.Ensemble, units: str
-) -> dict[int, float]:
-    """Print the leave-one-out error beside the ensemble mean's, and return the suspect sensors."""
-    method = type(model).__name__
-    if len(np.unique(readings.X, axis=0)) < 2:
-        click.echo(f"{method}: one location is too few for a leave-one-out error")
-        return {}
-    weights = prior.member_weights
-    baseline = readings.y - np.average(prior.at(readings.X), axis=0, weights=weights)
-    click.echo(
-        f"{method}: leave-one-out RMS error {np.sqrt(np.mean(residuals**2)):.3g}{units} "
-        f"(ensemble mean alone: {np.sqrt(np.mean(baseline**2)):.3g}{units})"
-    )
-    suspects = find_suspects(model)
-    for i, expected in suspects.items():
-        click.echo(
-            f"Suspect: sensor {readings.label(i)} reads {readings.y[i]:.6g}{units}, "
-            f"and the others predict {expected:.6g}{units}"
-        )
-    if suspects:
-        more = "There may be more. " if len(suspects) == MOST_SUSPECTS else ""
-        click.echo(f"  {more}Suspects stay in the fit until you remove them or give them noise.")
-    else:
-        click.echo("Suspect sensors: none" + " (too few to tell)" * (len(readings.y) < 5))
-    return suspects
-
-
-def _suggest(model: Model, source: files.LabeledEnsemble, k: int, criterion: str | None) -> Array:
-    if not k:
-        return np.empty((0, len(source.coordinates)))
-    if criterion is None:  # The integrated one wins in the book's tests, but takes many passes.
-        small = len(source.points) <= 10_000 and len(model.y_) <= 100
-        criterion = "integrated" if small else "variance"
-    candidates = None if hasattr(model, "ensemble") else source.points[source.valid]
-    suggested = phik_lib.place_sensors(model, k, candidates=candidates, criterion=criterion)
-    if source.geometry == "sphere" and model.X_[:, 1].min() < 0:  # as the user writes longitudes
-        suggested[:, 1] -= 360 * (suggested[:, 1] > 180)
-    names = ", ".join(source.coordinates)
-    click.echo(f"Suggested locations ({names}) by the {criterion} criterion, best first:")
-    for rank, point in enumerate(suggested, start=1):
-        click.echo(f"  {rank}. " + ", ".join(f"{value:.8g}" for value in point))
-    return suggested

@@ -1,78 +1,143 @@
 """`cobiphik reconstruct`: a field and its uncertainty from an ensemble and a table of sensors."""
 
+import math
 from pathlib import Path
 from typing import Any
 
 import click
 
-from phik_lib.commands._options import ensemble_options
+from phik_lib.commands._help import SectionedCommand, section
+from phik_lib.commands._options import ensemble_options, pair_lists, pairs
 
 _FILE = click.Path(path_type=Path)
 MAX_SUGGESTIONS = 1_000
 
+_sensors = section("Reading the sensors")
+_model = section("The model")
+_lifting = section("Few fine runs and many coarse ones")
 
-@click.command(short_help="Estimate a field from simulations and sensor readings.")
+
+def _bounds(ctx: click.Context, param: click.Parameter, text: str | None) -> Any:
+    if text is None:
+        return None
+    try:
+        low, high = (float(end) if end.strip() else None for end in text.split(","))
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is not like 0,100 or 0, or ,1") from None
+    if not (-math.inf if low is None else low) < (math.inf if high is None else high):
+        raise click.BadParameter(f"{text!r} must have the lower end first")
+    return low, high
+
+
+@click.command(
+    cls=SectionedCommand, short_help="Estimate a field from simulations and sensor readings."
+)
 @click.argument("ensemble", nargs=-1, required=True)
 @click.argument("sensors", type=_FILE)
-@click.option("-o", "--output", type=_FILE, help="Write the field: .nc, .npz, .csv or .vtu.")
-@click.option("--plot", type=_FILE, help="Draw the field and its uncertainty: .png, .pdf or .svg.")
-@click.option("--report", type=_FILE, help="Write each sensor's check and the suggestions: .csv.")
 @click.option(
-    "--method",
-    type=click.Choice(["calibrated", "phik", "cophik", "kriging"], case_sensitive=False),
-    default="calibrated",
-    show_default=True,
-    help="The model.",
+    "-o", "--output", type=_FILE, metavar="FILE", help="Write the field: .nc, .npz, .csv or .vtu."
 )
-@click.option(
-    "--level",
-    type=click.FloatRange(0, 1, min_open=True, max_open=True),
-    default=0.95,
-    show_default=True,
-    help="The probability between lower and upper.",
-)
+@click.option("--plot", type=_FILE, metavar="FILE", help="Draw it: .png, .pdf or .svg.")
+@click.option("--report", type=_FILE, metavar="FILE", help="Write each sensor's check: .csv.")
 @click.option(
     "--suggest",
     type=click.IntRange(0, MAX_SUGGESTIONS),
     metavar="K",
     default=0,
-    help="Suggest where to put K more sensors.",
-)
-@click.option(
-    "--criterion",
-    type=click.Choice(["variance", "integrated"]),
-    help="Suggest by the largest variance, or by its drop over the field (better, but slower).  "
-    "[default: integrated up to 10,000 points and 100 sensors]",
+    help="Say where to put K more sensors.",
 )
 @click.option(
     "--noise",
     type=click.FloatRange(min=0),
     metavar="STD",
-    help="The standard deviation of readings for which the table gives none.",
+    help="The readings' standard deviation, where the table has none; 0 means exact.  "
+    "[default: estimated]",
 )
-@click.option("--value-column", metavar="NAME", help="The readings, if several columns could be.")
-@click.option("--decimal", type=click.Choice([".", ","]), help="The table's decimal mark.")
-@click.option("--encoding", metavar="NAME", help="The table's code page, such as cp1251.")
-@ensemble_options
 @click.option(
-    "--low", metavar="COARSE", help="The coarse ensemble; ENSEMBLE is then the fine runs."
+    "--bounds",
+    metavar="LOW,HIGH",
+    callback=_bounds,
+    help="The range that the field cannot leave: 0,100 or 0,",
 )
-@click.option("--runs", type=_FILE, help="The file that cobiphik select wrote for COARSE.")
-@click.option("--in-order", is_flag=True, help="The fine runs are in the order of --runs.")
+@ensemble_options
+@_sensors("--value-column", metavar="NAME", help="The readings, if several columns could be.")
+@_sensors(
+    "--column",
+    metavar="ROLE=NAME",
+    multiple=True,
+    callback=pairs,
+    help="The column of a coordinate, value, noise, name or time (lat=Breite); "
+    "with no NAME, there is none. Repeatable.",
+)
+@_sensors(
+    "--where",
+    metavar="NAME=VALUE",
+    multiple=True,
+    callback=pair_lists,
+    help="Keep only such rows (depth=0). Repeatable.",
+)
+@_sensors("--skip-unusable", is_flag=True, help="Leave out blank, no-data and outside rows.")
+@_sensors(
+    "--snap",
+    type=click.FloatRange(min=0),
+    metavar="DISTANCE",
+    help="Move a sensor this far at most onto the domain.",
+)
+@_sensors("--sheet", metavar="NAME", help="The sheet of a workbook.")
+@_sensors("--decimal", type=click.Choice([".", ","]), help="The table's decimal mark.")
+@_sensors("--encoding", metavar="NAME", help="The table's code page, such as cp1251.")
+@_model(
+    "--method",
+    type=click.Choice(["calibrated", "phik", "cophik", "kriging"], case_sensitive=False),
+    default="calibrated",
+    metavar="NAME",
+    show_default=True,
+    help="auto, calibrated, phik, cophik or kriging. All but auto take readings without a noise "
+    "as exact.",
+)
+@_model(
+    "--kernel",
+    type=click.Choice(["gaussian", "exponential", "matern32", "matern52"], case_sensitive=False),
+    metavar="NAME",
+    help="For kriging and cophik: gaussian, exponential, matern32 or matern52.  "
+    "[default: gaussian]",
+)
+@_model(
+    "--level",
+    type=click.FloatRange(0, 1, min_open=True, max_open=True),
+    metavar="P",
+    default=0.95,
+    show_default=True,
+    help="The probability between lower and upper.",
+)
+@_model(
+    "--criterion",
+    type=click.Choice(["variance", "integrated"]),
+    metavar="NAME",
+    help="Suggest by the drop of variance over the field (integrated), or by the largest "
+    "variance.  [default: integrated]",
+)
+@_lifting("--low", metavar="COARSE", help="The coarse ensemble; ENSEMBLE is the fine runs.")
+@_lifting("--runs", type=_FILE, metavar="FILE", help="What cobiphik select wrote for COARSE.")
+@_lifting("--in-order", is_flag=True, help="The fine runs are in the order of --runs.")
 def reconstruct(**options: Any) -> None:
-    """Estimate a field from an ENSEMBLE of simulations and the readings in SENSORS.
+    """Estimate a field from an ENSEMBLE of simulations and readings in SENSORS.
 
-    ENSEMBLE is a NetCDF, .npz or .mat file, or one file for each run (a list, a folder or a
-    pattern; mesh formats too). SENSORS is a CSV or TSV table with a column for each coordinate,
-    value, and optionally noise and name.
+    ENSEMBLE is one file of runs, or a file for each run; cobiphik inspect shows how it is read.
+    SENSORS is a table or workbook with a column for each coordinate, value, and optionally noise
+    and name.
 
     \b
-      cobiphik reconstruct ensemble.nc sensors.csv -o field.nc --plot field.png --suggest 5
+      cobiphik reconstruct runs.nc sensors.csv -o field.nc --plot field.png
     """
     if (options["low"] is None) != (options["runs"] is None):
         raise click.UsageError("--low and --runs go together; cobiphik select writes the second")
     if options["in_order"] and options["low"] is None:
         raise click.UsageError("--in-order needs --low and --runs")
+    if options["bounds"] and options["method"] != "auto":
+        raise click.UsageError(f"--bounds needs --method auto; {options['method']} has no bounds")
+    if options["kernel"] and options["method"] not in ("kriging", "cophik"):
+        raise click.UsageError("--kernel needs --method kriging or --method cophik")
 
     from phik_lib.commands._reconstruct import run
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from phik_lib.commands._help import SectionedCommand
 from phik_lib.commands._options import (
     check_outputs,
     count,
@@ -14,7 +15,9 @@ from phik_lib.commands._options import (
 )
 
 
-@click.command(short_help="Choose the coarse runs to repeat on the fine model.")
+@click.command(
+    cls=SectionedCommand, short_help="Choose the coarse runs to repeat on the fine model."
+)
 @click.argument("coarse", nargs=-1, required=True)
 @click.option("--n-high", type=click.IntRange(min=1), help="How many runs to choose.")
 @click.option(
@@ -49,7 +52,7 @@ def select(
     from phik_lib.files import read_ensemble, write_selection
     from phik_lib.files.ensembles import files_in
 
-    check_outputs([output], files_in(coarse))
+    check_outputs([output], [*files_in(coarse), *filter(None, [reading["points"]])])
     low = read_ensemble(coarse, **reading)
     require_members(low)
     click.echo(f"Coarse: {describe(low)}")

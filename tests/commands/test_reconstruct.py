@@ -14,6 +14,8 @@ from click.testing import CliRunner
 import phik_lib
 from phik_lib.commands import main
 from phik_lib.files import read_ensemble, read_sensors
+from phik_lib.gaussian.kernels import KERNELS
+from phik_lib.model.base import EnsembleModel
 
 RNG = np.random.default_rng(0)
 WEIGHTS, SENSORS = RNG.normal(size=(31, 4)), RNG.random((12, 2)).round(3)
@@ -51,7 +53,13 @@ def folder(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     ("method", "name"),
-    [("", "CalibratedPhIK"), ("phik", "PhIK"), ("cophik", "CoPhIK"), ("kriging", "Kriging")],
+    [
+        ("", "CalibratedPhIK"),
+        ("calibrated", "CalibratedPhIK"),
+        ("phik", "PhIK"),
+        ("cophik", "CoPhIK"),
+        ("kriging", "Kriging"),
+    ],
 )
 def test_each_method_gives_what_the_library_gives(method, name):
     output = run(f"reconstruct e.nc s.csv -o f.nc --suggest 2 {method and '--method ' + method}")
@@ -86,7 +94,7 @@ def test_suggestions_follow_the_criterion():
         np.testing.assert_allclose(places[criterion], expected)
     assert not np.allclose(*places.values())
     on_grid(101)[:-1].to_netcdf("large.nc")
-    assert "by the variance criterion" in run("reconstruct large.nc s.csv --suggest 1")
+    assert "by the integrated criterion" in run("reconstruct large.nc s.csv --suggest 1")
 
 
 def test_a_wrong_reading_is_the_only_suspect_and_names_stay_text():
@@ -173,3 +181,77 @@ def test_too_few_fine_runs_are_called_unreliable():
     on_grid(21).sel(member=json.loads(Path("runs.json").read_text())["ids"]).to_netcdf("fine.nc")
     assert "not reliable" in run("reconstruct fine.nc s.csv --low e.nc --runs runs.json")
     assert "go together" in run("reconstruct fine.nc s.csv --low e.nc", code=2)
+
+
+def field_of(line):
+    run(f"{line} -o f.nc")
+    return xr.load_dataset("f.nc")["mean"]
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_each_kernel_of_the_library_is_offered(kernel):
+    ensemble = read_ensemble("e.nc")
+    model = read_sensors("s.csv", ensemble).fit(phik_lib.Kriging(kernel=kernel))
+    mean = field_of(f"reconstruct e.nc s.csv --method kriging --kernel {kernel}")
+    np.testing.assert_allclose(mean.values.ravel(), model.predict(ensemble.points))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--bounds 0, --method phik", "--bounds needs --method auto"),
+        ("--bounds 5", "not like 0,100"),
+        ("--bounds 5,1", "lower end first"),
+        ("--kernel matern32", "--kernel needs --method kriging"),
+        ("--where depth", "not of the form NAME=VALUE"),
+        ("--column x=a --column x=b", "more than once"),
+    ],
+)
+def test_options_that_make_no_sense(options, message):
+    assert message in run(f"reconstruct e.nc s.csv {options}", code=2)
+
+
+def test_the_flags_that_messages_offer_lead_to_the_clean_result():
+    clean = field_of("reconstruct e.nc s.csv --method phik")
+    runs = on_grid(15)
+    runs[-1] *= 1e4
+    xr.concat([runs, runs + 5], pd.Index([0.0, 50.0], name="depth")).to_netcdf("e.nc")
+    table = pd.read_csv("s.csv").rename(columns={"x": "pos x"}).assign(depth=0)
+    odd = [table[:1].assign(**cells) for cells in ({"value": None}, {"depth": 50}, {"y": 7})]
+    pd.concat([table, *odd]).to_excel("s.xlsx", index=False)
+
+    line = "reconstruct e.nc s.xlsx --method phik --sel depth=0 --drop-runs 30"
+    for flag in "--column 'x=pos x'", "--skip-unusable":
+        assert flag in run(line, code=1)
+        line += " " + flag
+    xr.testing.assert_allclose(field_of(line).drop_vars("depth", errors="ignore"), clean)
+
+
+def test_one_option_declares_the_codes_of_both_files():
+    runs = on_grid(15)[:-1]
+    runs[:, 0, 0] = -999
+    runs.to_netcdf("e.nc")
+    with open("s.csv", "a") as table:
+        table.write("a,0.5,0.5,0.01,-999\nb,0.6,0.6,0.01,M\n")
+    output = run("reconstruct e.nc s.csv --missing -999 --missing M --method phik")
+    assert "1 masked" in output and "Sensors: 12 " in output
+    assert "1 masked" in run("select e.nc --missing -999 --n-high 2 -o runs.json")
+
+
+def test_the_field_is_predicted_once(monkeypatch):
+    sizes, predict = [], EnsembleModel.predict
+
+    def counted(self, *arguments, **options):
+        result = predict(self, *arguments, **options)
+        sizes.append(np.shape(result)[-1])
+        return result
+
+    monkeypatch.setattr(EnsembleModel, "predict", counted)
+    run("reconstruct e.nc s.csv --method calibrated -o f.nc --plot f.png --report r.csv")
+    assert sizes.count(15 * 15) == 1
+
+
+def test_the_first_screen_of_the_help_has_the_common_options():
+    first = "\n".join(run("reconstruct --help").splitlines()[:24])
+    assert all(flag in first for flag in ("--output", "--plot", "--suggest", "--noise", "--bounds"))
+    assert "--encoding" not in first
