@@ -13,7 +13,7 @@ from phik_lib.commands._flags import as_flag
 from phik_lib.commands._progress import clear_line
 
 # Each is a Click command in the module of the same name, which imports what is heavy only when run.
-COMMANDS = ("reconstruct", "select", "sweep", "copy")
+COMMANDS = ("reconstruct", "inspect", "select", "sweep", "copy")
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

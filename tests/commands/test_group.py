@@ -11,6 +11,7 @@ from click.testing import CliRunner
 from phik_lib import _extras
 from phik_lib._spelling import option
 from phik_lib.commands import main
+from phik_lib.commands._group import COMMANDS
 
 
 def invoke(monkeypatch, action):
@@ -22,13 +23,14 @@ def test_help_and_version_import_nothing_heavy():
     script = """
 import sys
 from phik_lib.commands import main
+from phik_lib.commands._group import COMMANDS
 for arguments in (["--help"], ["--version"], ["sweep", "--help"]):
     main(arguments, standalone_mode=False)
 print({"numpy", "scipy", "pandas", "matplotlib", "xarray", "papermill", "dask"} & set(sys.modules))
 """
     output = subprocess.check_output([sys.executable, "-c", script], text=True)
     assert f"cobiphik {metadata.version('cobiphik')}" in output
-    assert all(f"\n  {name} " in output for name in ("reconstruct", "select", "sweep", "copy"))
+    assert all(f"\n  {name} " in output for name in COMMANDS)
     assert output.endswith("set()\n")
 
 
