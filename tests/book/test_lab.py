@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import secrets
 import shutil
 import subprocess
@@ -97,9 +98,8 @@ def read(lab, folder, name, kernel=False):
     texts = [cell.source for cell in cells if cell.cell_type == "markdown"]
     drawn = lab.locator(f"{PANEL} .jp-MarkdownCell .jp-RenderedMarkdown")
     for i, text in enumerate(texts):
-        drawn.nth(i).locator("mjx-container" if "$" in text else "*").first.wait_for(
-            state="attached"
-        )
+        has_math = "$" in re.sub(r"(?s)(`+).*?\1", "", text)  # outside code
+        drawn.nth(i).locator("mjx-container" if has_math else "*").first.wait_for(state="attached")
     return cells
 
 
