@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import warnings
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from numpy.typing import NDArray
 
 from phik_lib._checks import listing
 from phik_lib._spelling import option
+from phik_lib.files._advice import doubt
 from phik_lib.files._names import choose_variable, key, role
 
 from .points import on_points
@@ -46,10 +46,9 @@ def from_arrays(arrays: Arrays, request: Request, frame: xr.Dataset | None = Non
             f"members must have shape (M, {len(field)}), with a row for each run, not {field.shape}"
         )
     if others and not has_our_names and name != "members":
-        warnings.warn(
+        doubt(
             f"{name} has the shape {arrays[name].shape}, and is read as "
-            f"({', '.join(map(str, field.dims))}); transpose it if that is wrong",
-            stacklevel=2,
+            f"({', '.join(map(str, field.dims))}); transpose it if that is wrong"
         )
     dataset = frame.assign({name: (field.dims, field.data, units)}).assign_attrs(fields=fields)
     for what, values in each_member.items():

@@ -37,6 +37,8 @@ def on_cells(mesh: Mesh) -> xr.Dataset:
     kept = is_flat | (np.ptp(centers, axis=0) > _LAYER_TOLERANCE * thickness)
     if not kept[~is_flat].any():
         raise ValueError("the field has only one cell")
+    if (~kept).sum() >= mesh.dimensions().max():  # The cells only happen to lie in a row.
+        return on_points(centers, list("xyz"), None)
     names = np.array(list("xyz"))[kept].tolist()
     return on_points(centers[:, kept], names, None).assign(_variables(mesh))
 

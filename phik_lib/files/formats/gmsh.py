@@ -4,7 +4,6 @@ Each value is stored beside the tag of its node or element, and each time step i
 own. meshio drops the tags and keeps one section, so it supplies only the names of the cells here.
 """
 
-import warnings
 from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
@@ -17,6 +16,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from phik_lib._checks import Array, Indices
+from phik_lib.files._advice import doubt
 from phik_lib.files._names import choose_variable
 from phik_lib.space.reference import CORNERS
 
@@ -94,10 +94,7 @@ class _File:
             self._view(section)
         elif section == "ElementNodeData":
             name = self._lines()[0].strip('"')
-            warnings.warn(
-                f"{name} is stored as $ElementNodeData, which is not read; save it as $NodeData",
-                stacklevel=2,
-            )
+            doubt(f"{name} is stored as $ElementNodeData, which is not read; save it as $NodeData")
 
     def _line(self) -> str:
         return self.stream.readline().decode(errors="replace").strip()

@@ -1,6 +1,5 @@
 """Load MATLAB's files, of any version."""
 
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,8 @@ import netCDF4
 import numpy as np
 import scipy.io
 from numpy.typing import NDArray
+
+from phik_lib.files._advice import doubt
 
 
 def load_mat(path: Path) -> dict[str, NDArray[Any]]:
@@ -49,9 +50,8 @@ def _load_mat_73(path: Path) -> dict[str, NDArray[Any]]:
                     values = np.array(["".join(map(chr, row)) for row in values])
                 arrays[prefix + name] = values
         if "#refs#" in file.groups:
-            warnings.warn(
+            doubt(
                 "cell arrays in a -v7.3 file are not read; if they hold ids or the names of "
-                "coordinates, save with -v7",
-                stacklevel=2,
+                "coordinates, save with -v7"
             )
         return arrays

@@ -4,16 +4,20 @@ import contextlib
 import io
 import mmap
 import re
-import warnings
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
+from typing import Any
+from urllib.parse import unquote
 
 import meshio
 import numpy as np
 import xarray as xr
 from meshio._vtk_common import meshio_to_vtk_type
 
+from phik_lib._checks import listing
 from phik_lib._extras import missing_extra
+from phik_lib.files._advice import doubt
 
 from .mesh import TYPES, Mesh
 from .request import Request
@@ -21,7 +25,7 @@ from .steps import from_steps
 from .vtk import open_vtk
 
 SUFFIXES = tuple(meshio.extension_to_filetypes)
-_ALSO_VTK = (".vtu", ".vtk", ".xdmf", ".xmf", ".cgns", ".dat", ".tec")
+_ALSO_VTK = (".vtu", ".vtk", ".cgns", ".dat", ".tec")
 # What meshio passes over in silence, as a pattern, how often it may occur, and its meaning.
 _ZONES = (rb"(?im)^\s*zone\b", 1, "several zones")
 _BEYOND_MESHIO = {
@@ -49,6 +53,12 @@ def open_mesh(path: Path, request: Request) -> xr.Dataset:
             return open_vtk(path, request)
         except ModuleNotFoundError:
             raise ValueError(f"{reason}; {missing_extra('pyvista')}") from None
+    if path.suffix.lower() == ".vtk":
+        mesh = replace(
+            mesh,
+            point_data=_unescaped(mesh.point_data, request.variable),
+            cell_data=_unescaped(mesh.cell_data, request.variable),
+        )
     return from_steps(path, lambda _: [mesh], [], request)
 
 
@@ -70,7 +80,7 @@ def _read(path: Path) -> Mesh:
         raise NotImplementedError("it has kinds of cell that meshio leaves out")
     converted = _converted(mesh, in_vtk_order=path.suffix.lower() in (".vtu", ".vtk"))
     if notice:
-        warnings.warn(f"meshio: {notice}", stacklevel=2)
+        doubt(f"meshio: {notice}")
     return converted
 
 
@@ -89,9 +99,17 @@ def _converted(mesh: meshio.Mesh, in_vtk_order: bool) -> Mesh:
         # meshio turns a wedge of six nodes inside out.
         order = [0, 2, 1, 3, 5, 4] if block.type == "wedge" else slice(None)
         blocks.append((number, block.data[:, order]))
+    counts = [len(block) for block in mesh.cells]
     cell_data = {
         name: np.concatenate(parts)
         for name, parts in mesh.cell_data.items()
-        if parts and all(part is not None for part in parts)
+        if counts and [np.shape(part)[:1] for part in parts] == [(count,) for count in counts]
     }
+    if partial := [name for name in mesh.cell_data if name not in cell_data]:
+        doubt(f"{listing(partial)} does not have a value for each cell, and is left out")
     return Mesh.from_blocks(mesh.points, blocks, point_data=mesh.point_data, cell_data=cell_data)
+
+
+def _unescaped(arrays: dict[str, Any], variable: str | None) -> dict[str, Any]:
+    """Legacy VTK files write a space in a name as %20. Either spelling may be asked for."""
+    return {name if name == variable else unquote(name): values for name, values in arrays.items()}

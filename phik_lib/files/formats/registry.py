@@ -14,7 +14,7 @@ from phik_lib._extras import missing_extra
 from phik_lib._spelling import option
 from phik_lib.files.tables.exports import read_export
 
-from . import exodus, meshes, vtk
+from . import exodus, meshes, vtk, xdmf
 from .arrays import Arrays, from_arrays, take_frame
 from .gmsh import open_gmsh
 from .grib import open_grib
@@ -75,7 +75,7 @@ def _points_in(request: Request) -> xr.Dataset:
             arrays = _load(path)
             return take_frame({"points": arrays["field"]} if suffix == ".npy" else arrays, own)
         reader = _reader(path)
-        if reader in (meshes.open_mesh, vtk.open_vtk, exodus.open_exodus, open_gmsh):
+        if reader not in (_open_table, _NETCDF, _GRIB):
             return reader(path, replace(own, mesh_only=True))
         table = read_export(path)
         if isinstance(table.columns[0], str):
@@ -91,6 +91,7 @@ READERS: dict[str, Reader] = {
     **dict.fromkeys(meshes.SUFFIXES, meshes.open_mesh),
     **dict.fromkeys(vtk.SUFFIXES, vtk.open_vtk),
     **dict.fromkeys(exodus.SUFFIXES, exodus.open_exodus),
+    **dict.fromkeys(xdmf.SUFFIXES, xdmf.open_xdmf),
     ".msh": open_gmsh,
     **dict.fromkeys([".nc", ".nc4", ".cdf", ".netcdf"], _NETCDF),
     **dict.fromkeys([".grib", ".grib1", ".grib2", ".grb", ".grb1", ".grb2"], _GRIB),

@@ -7,6 +7,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from phik_lib.files._advice import Unclear
+
 
 @dataclass(frozen=True)
 class Request:
@@ -26,13 +28,11 @@ def parsing(path: Path) -> Iterator[None]:
     """Turn a failure into a ValueError. NotImplementedError stands for a file that is sound."""
     try:
         yield
-    except (MemoryError, ImportError, Warning):
+    except (MemoryError, ImportError, Unclear, Warning):
         raise
     except NotImplementedError as error:
         raise ValueError(str(error)) from None
     except Exception as error:  # Each library has its own ways to fail on a broken file.
-        if type(error).__module__.startswith("phik_lib"):
-            raise
         reason = getattr(error, "strerror", None) or str(error) or type(error).__name__
         kind = f"a {path.suffix.lower()} file" if path.suffix else "what it seems"
         raise ValueError(f"truncated, damaged or not {kind} ({reason})") from None

@@ -1,6 +1,5 @@
 """Turn the pieces and time steps of a mesh file into a dataset with one field."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -14,6 +13,7 @@ from xarray.core import indexing
 
 from phik_lib._checks import listing
 from phik_lib._spelling import option
+from phik_lib.files._advice import doubt
 from phik_lib.files._names import choose_variable
 
 from .cell_data import on_cells
@@ -43,10 +43,10 @@ def from_steps(
     pieces = pieces_at(chosen)
     if request.mesh_only:
         marked = [replace(piece, point_data={"": piece.nodes}, grid=None) for piece in pieces]
-        return _frame(_field(marked, "", _warn)[0], "")[0]
+        return _frame(_field(marked, "", doubt)[0], "")[0]
     fields = field_names(pieces)
     name = choose_variable(fields, request.variable)
-    mesh, values = _field(pieces, name, _warn)
+    mesh, values = _field(pieces, name, doubt)
     dataset, dims, shape = _frame(mesh, name)
     if values.shape[1] > 1:
         dims, shape = (*dims, "component"), (*shape, values.shape[1])
@@ -101,22 +101,25 @@ def _checked(mesh: Mesh) -> Mesh:
     nodes = mesh.connectivity
     if len(nodes) != mesh.sizes.sum() or ((nodes < 0) | (nodes >= len(mesh.nodes))).any():
         raise ValueError("its cells refer to nodes that it lacks")
+    for arrays, size in (mesh.point_data, len(mesh.nodes)), (mesh.cell_data, len(mesh.types)):
+        if short := [name for name, values in arrays.items() if len(values) != size]:
+            raise ValueError(f"{listing(short)} should have {size} values")
     return mesh
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, stacklevel=2)
 
 
 def _field(pieces: list[Mesh], name: str, say: Callable[[str], None]) -> tuple[Mesh, NDArray[Any]]:
     """Return the cells of the highest dimension that hold a field, and its values, (n, parts)."""
     on_nodes = any(name in piece.point_data for piece in pieces)
-    holders = [p for p in pieces if name in (p.point_data if on_nodes else p.cell_data)]
     # XDMF repeats one mesh for each field; those copies are no loss.
+    holders: list[Mesh] = []
+    for piece in pieces:
+        has_it = name in (piece.point_data if on_nodes else piece.cell_data)
+        if has_it and not any(_is_copy(piece, holder, name) for holder in holders):
+            holders.append(piece)
     lacking = [
         piece.name or str(number)
         for number, piece in enumerate(pieces)
-        if piece not in holders and not any(_is_copy(piece, holder) for holder in holders)
+        if piece not in holders and not any(_is_copy(piece, holder, name) for holder in holders)
     ]
     if lacking:
         say(f"block {listing(lacking)} of the mesh has no {name}, and is left out")
@@ -143,8 +146,13 @@ def _field(pieces: list[Mesh], name: str, say: Callable[[str], None]) -> tuple[M
     return replace(highest.compact(), point_data={}), values
 
 
-def _is_copy(first: Mesh, second: Mesh) -> bool:
-    return np.array_equal(first.connectivity, second.connectivity) and _same_nodes(first, second)
+def _is_copy(piece: Mesh, holder: Mesh, name: str) -> bool:
+    """Say whether a piece has the holder's mesh, and no other values of the field."""
+    if not (np.array_equal(piece.connectivity, holder.connectivity) and _same_nodes(piece, holder)):
+        return False
+    values = (holder.cell_data | holder.point_data)[name]
+    own = (piece.cell_data | piece.point_data).get(name, values)
+    return np.array_equal(own, values, equal_nan=True)
 
 
 def _same_nodes(first: Mesh, second: Mesh) -> bool:

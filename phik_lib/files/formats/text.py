@@ -1,7 +1,6 @@
 """Read runs from tables: a solver's export of one run, or a column for each of many."""
 
 import re
-import warnings
 from collections import defaultdict
 from pathlib import Path
 
@@ -11,6 +10,7 @@ import xarray as xr
 
 from phik_lib._checks import Array, listing
 from phik_lib._spelling import option
+from phik_lib.files._advice import doubt
 from phik_lib.files._names import choose_variable, key, role, split_unit
 from phik_lib.files.tables.exports import read_export
 
@@ -71,10 +71,7 @@ def _supposed_headings(width: int, request: Request) -> list[str]:
         )
     if not names:
         names = list("xyz"[: width - 1])
-        warnings.warn(
-            f"the runs have no header, so they are taken to hold {listing(names)} and the field",
-            stacklevel=2,
-        )
+        doubt(f"the runs have no header, so they are taken to hold {listing(names)} and the field")
     others = range(len(names) + 1, width + 1)
     return [*names, *(["field"] if len(others) == 1 else [f"column{i}" for i in others])][:width]
 
@@ -162,12 +159,10 @@ def _groups(headings: list[str], request: Request) -> dict[str, tuple[str | None
     runs = {name: group for name, group in groups.items() if group[0] == "member"}
     if len(runs) == 1 and len(next(iter(runs.values()))[1]) > len(groups) - 1:
         others = listing(name for name in groups if name not in runs)
-        warnings.warn(f"{others} is not headed like the runs, and is left out", stacklevel=2)
+        doubt(f"{others} is not headed like the runs, and is left out")
         return runs
     is_plain = all(dim is None for dim, _ in groups.values())
     if is_plain and len(set(map(_unit, headings))) == 1 and len(headings) > 2:
-        warnings.warn(
-            f"each of the columns {listing(headings)} is taken as a run of one field", stacklevel=2
-        )
+        doubt(f"each of the columns {listing(headings)} is taken as a run of one field")
         return {"field": ("member", headings)}
     return groups

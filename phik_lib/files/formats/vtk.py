@@ -1,7 +1,6 @@
-"""Read VTK's own formats, XDMF, EnSight and OpenFOAM cases, through pyvista (the extra `vtk`)."""
+"""Read VTK's own formats, EnSight and OpenFOAM cases, through pyvista (the extra `vtk`)."""
 
 import re
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from phik_lib._checks import Indices
+from phik_lib.files._advice import doubt
 
 from .mesh import TYPES, Mesh
 from .request import Request, parsing
@@ -20,7 +20,6 @@ from .steps import from_steps
 #: Files that list other files, which are their pieces or time steps.
 INDEXES = (".pvd", ".vtm", ".vtmb", ".pvtu", ".pvtp", ".pvts", ".pvti", ".pvtr")
 _XML = (*INDEXES[3:], ".vtu", ".vtp", ".vts", ".vti", ".vtr")
-_XDMF = (".xdmf", ".xmf")
 SUFFIXES = (*INDEXES[:3], *_XML, ".vtkhdf", ".case", ".foam")
 
 Steps = tuple[Callable[[int], Any], list[float]]
@@ -35,13 +34,9 @@ def is_openfoam(folder: Path) -> bool:
 def open_vtk(path: Path, request: Request) -> xr.Dataset:
     """Open a file, or the folder of an OpenFOAM case."""
     is_case = path.is_dir() or path.suffix.lower() == ".foam"
-    # VTK would go on without a missing piece, and take coefficients for values.
+    # VTK would go on without a missing piece.
     if missing := [piece for piece in references(path) if not piece.exists()]:
         raise ValueError(f"it refers to {missing[0]}, which is missing")
-    if path.suffix.lower() in _XDMF and b'"FiniteElementFunction"' in path.read_bytes():
-        raise ValueError(
-            "it is a checkpoint of finite-element coefficients; write the values at the nodes"
-        )
     with parsing(path), _listening(is_case):
         output, times = _openfoam(path, request.variable) if is_case else _steps(path)
 
@@ -79,34 +74,33 @@ def _listening(lenient: bool) -> Iterator[None]:
             text = " ".join(re.sub(r"^Generic Warning: .*\n", "", event.alert).split())[:300]
             if not lenient and (event.kind == "ERROR" or re.search(r"(?i)error read", text)):
                 raise OSError(text)
-            warnings.warn(f"VTK: {text}", stacklevel=2)
+            doubt(f"VTK: {text}")
 
 
 def references(path: Path) -> list[Path]:
-    """List the pieces, steps or files of heavy data that an XML file refers to."""
-    if path.suffix.lower() not in (*INDEXES, *_XDMF):
+    """List the pieces or steps that a file refers to."""
+    if path.suffix.lower() not in INDEXES:
         return []
-    names = []
     with parsing(path):
-        for element in ElementTree.parse(path).iter():
-            names.append(element.get("file") or element.get("Source"))
-            if element.get("Format") == "HDF" and "Reference" not in element.attrib:
-                names.append((element.text or "").strip().rpartition(":")[0])
-    return [path.parent / name for name in dict.fromkeys(names) if name]
+        elements = ElementTree.parse(path).iter()
+    return [path.parent / name for e in elements if (name := e.get("file") or e.get("Source"))]
 
 
 def _steps(path: Path) -> Steps:
     import pyvista
     from vtkmodules import vtkIOXdmf2, vtkIOXML
 
+    # pyvista has no reader for some XML formats, and fails on XDMF without times.
     suffix = path.suffix.lower()
-    if suffix in (*_XML, *_XDMF):
-        # pyvista has no reader for some of these, and needs times in XDMF.
-        is_xml = suffix in _XML
-        reader = vtkIOXML.vtkXMLGenericDataObjectReader() if is_xml else vtkIOXdmf2.vtkXdmfReader()
+    if suffix in _XML:
+        reader: Any = vtkIOXML.vtkXMLGenericDataObjectReader()
         reader.SetFileName(str(path))
         output, times = _pipeline(reader)
-        return output, [] if is_xml and len(times) == 1 else times
+        return output, times if len(times) > 1 else []
+    if suffix in (".xdmf", ".xmf"):
+        reader = vtkIOXdmf2.vtkXdmfReader()
+        reader.SetFileName(str(path))
+        return _pipeline(reader)
     wrapped: Any = pyvista.get_reader(path, force_ext=".dat" if suffix == ".tec" else suffix)
     times = list(getattr(wrapped, "time_values", []))
 
