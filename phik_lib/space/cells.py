@@ -66,19 +66,20 @@ def _cones(faces: Indices, apex: Indices) -> list[Indices]:
 
 
 def _from_best_corner(polygons: Indices, points: Array) -> Indices:
-    """Start each polygon at the first corner whose fan stays inside it, and so has least area."""
-    points = np.pad(points, [(0, 0), (0, 3 - points.shape[1])])
+    """Start each polygon at the first corner whose fan has no triangle turned over or flat."""
+    points = np.pad(points, [(0, 0), (0, 3 - points.shape[1])]).astype(float)
 
-    def normals(rows: Indices) -> Array:
+    def faults(rows: Indices) -> Array:
         rays = points[rows[:, 1:]] - points[rows[:, :1]]
-        return np.cross(rays[:, :-1], rays[:, 1:])
+        normals = np.cross(rays[:, :-1], rays[:, 1:])
+        areas = np.einsum("itd,id->it", normals, normals.sum(axis=1))
+        round_off = 1e-6 * areas.sum(axis=1, keepdims=True)
+        return (areas < -round_off).sum(axis=1) + (areas <= round_off).mean(axis=1)
 
-    fan = normals(polygons)
-    folded = (np.einsum("itd,id->it", fan, fan.sum(axis=1)) < 0).any(axis=1)
-    starts = [np.roll(polygons[folded], -i, axis=1) for i in range(polygons.shape[1])]
-    areas = [np.linalg.norm(normals(rows), axis=2).sum(axis=1) for rows in starts]
+    faulty = faults(polygons) > 0
+    scores = [faults(np.roll(polygons[faulty], -i, axis=1)) for i in range(polygons.shape[1])]
     polygons = polygons.copy()
-    polygons[folded] = _turned(polygons[folded], np.argmin(areas, axis=0))
+    polygons[faulty] = _turned(polygons[faulty], np.argmin(scores, axis=0))
     return polygons
 
 

@@ -87,9 +87,10 @@ def _points_in(request: Request) -> xr.Dataset:
 
 _NETCDF = _self_describing(open_netcdf)
 _GRIB = _self_describing(open_grib)
+#: Later rows overrule earlier ones.
 READERS: dict[str, Reader] = {
-    **dict.fromkeys(meshes.SUFFIXES, meshes.open_mesh),
     **dict.fromkeys(vtk.SUFFIXES, vtk.open_vtk),
+    **dict.fromkeys(meshes.SUFFIXES, meshes.open_mesh),
     **dict.fromkeys(exodus.SUFFIXES, exodus.open_exodus),
     **dict.fromkeys(xdmf.SUFFIXES, xdmf.open_xdmf),
     ".msh": open_gmsh,

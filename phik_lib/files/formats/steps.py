@@ -13,7 +13,7 @@ from xarray.core import indexing
 
 from phik_lib._checks import listing
 from phik_lib._spelling import option
-from phik_lib.files._advice import doubt
+from phik_lib.files._advice import Unclear, doubt
 from phik_lib.files._names import choose_variable
 
 from .cell_data import on_cells
@@ -62,9 +62,10 @@ def from_steps(
             other, found = _field(pieces, name, lambda _: None)
             if found.shape == values.shape and _same_nodes(other, mesh):
                 return found.reshape(shape)
-        raise ValueError(
+        raise Unclear(
             f"at time {times[step]:g}, {name} is absent or lies on another mesh than at time "
-            f"{times[chosen]:g}; keep one step, as in {option('isel', {'time': chosen})}"
+            f"{times[chosen]:g}; keep one step, as in {option('isel', {'time': chosen})}",
+            isel={"time": chosen},
         )
 
     steps = _Steps(values_at, (len(times), *shape), values.dtype)

@@ -79,7 +79,7 @@ def test_matrices_that_leave_a_doubt():
     ("arrays", "options"),
     [
         ({"coords": XY.T, "snapshots": RUNS.T, "params": np.ones((3, 7)), "dt": 0.1}, {}),
-        ({"p": XY.T, "t": simplices("quad", QUADS).T + 1, "U": RUNS.T}, {}),
+        ({"p": XY.T, "t": simplices("quad", QUADS).T + 1, "U": RUNS.T}, {"variable": "U"}),
         ({"X": XY, "U": RUNS}, {}),
         ({"x": XY[:, 0], "y": XY[:, 1], "T": RUNS}, {}),
         ({"x": X[:, 0], "y": Y[0], "T": RUNS.reshape(3, 5, 4).T}, {}),

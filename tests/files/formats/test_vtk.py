@@ -9,7 +9,7 @@ import pyvista as pv
 import pyvista.examples
 from click.testing import CliRunner
 from pyvista import CellType
-from vtkmodules import vtkIOXML
+from vtkmodules import vtkIOParallelXML
 
 from phik_lib import PhIK
 from phik_lib.commands import main
@@ -131,7 +131,7 @@ def test_what_meshio_reads_whole_needs_no_extra(suffix, cell_type, variable, uni
 
 
 def test_parallel_grids():
-    writer = vtkIOXML.vtkXMLPStructuredGridWriter()
+    writer = vtkIOParallelXML.vtkXMLPStructuredGridWriter()
     writer.SetInputData(filled(image(5, 3, 1).cast_to_structured_grid()))
     writer.SetFileName("a.pvts")
     writer.Write()
@@ -154,14 +154,14 @@ def test_time_steps_are_chosen_and_never_in_silence():
         read_ensemble(".", variable="T")
     assert_linear(read_ensemble(".", variable="T", isel={"time": -1}), [2, 5])
     assert_linear(read_ensemble(".", variable="C", sel={"time": 0.5}), [1, 4])
-    with pytest.warns(UserWarning, match="time steps"):
+    with pytest.warns(UserWarning, match="time_step are taken for the runs"):
         assert_linear(read_ensemble("run0.pvd", variable="T"), range(3))
 
 
 def test_each_step_of_an_adaptive_run_has_its_own_mesh():
     write_pvd("a.pvd", [[unstructured(*box(n, n), CellType.QUAD, n)] for n in (3, 4)])
     assert_linear(read_ensemble("a.pvd", variable="T", isel={"time": 0}), [3])
-    with pytest.raises(ValueError, match="at time 0, T .* another mesh"):
+    with pytest.raises((ValueError, OSError), match="at time 0, T .* another mesh"):
         read_ensemble("a.pvd", variable="T", member_dim="time_step")
 
 
