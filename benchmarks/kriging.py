@@ -9,6 +9,8 @@ from smt.applications import MFK
 from smt.surrogate_models import KRG
 
 from phik_lib import CoKriging, Kriging
+from phik_lib.gaussian.kernels import KERNELS
+from phik_lib.gaussian.likelihood import fit_stationary
 from solvers import branin
 
 from .measure import Row, faster, relative_error, run
@@ -42,15 +44,19 @@ def _kriging(count: int) -> Iterator[Row]:
         ).fit(X, y)
         return model.kernel_.k2.length_scale, model.predict(POINTS, return_std=True)[0]
 
-    def score(scales: np.ndarray, mean: np.ndarray) -> tuple[float, float]:
-        # Jitters differ between libraries, so all length scales are scored by one likelihood.
-        return Kriging(length_scale=scales).fit(X, y).log_likelihood_, relative_error(mean, TRUTH)
+    def likelihood_at(scales: np.ndarray | None) -> float:
+        # Jitters differ between libraries, so all length scales are scored by one likelihood. It
+        # has the jitter that our search begins with: under less, round-off would decide.
+        options: dict = {"kernel": KERNELS["gaussian"], "geometry": "euclidean"}
+        return fit_stationary(X, y, np.zeros(count), length_scale=scales, **options).log_likelihood
 
     ours = run("cobiphik", cobiphik)
-    likelihood, error = score(*ours.result)
+    likelihood = likelihood_at(None)
+    error = relative_error(ours.result[1], TRUTH)
     for name, work, times in [("SMT's KRG", smt, 5), ("scikit-learn", scikit_learn, 2)]:
         peer = run(name, work)
-        peer_likelihood, peer_error = score(*peer.result)
+        peer_likelihood = likelihood_at(peer.result[0])
+        peer_error = relative_error(peer.result[1], TRUTH)
         check = (
             f"log likelihood {likelihood:.2f} against {peer_likelihood:.2f}; "
             f"error {error:.1e} against {peer_error:.1e}",
