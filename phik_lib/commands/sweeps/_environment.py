@@ -1,8 +1,6 @@
-"""What this machine runs a notebook with: the library's code, package versions, cores."""
+"""What this machine runs a notebook with: the library's code and the packages' versions."""
 
 import hashlib
-import math
-import os
 import platform
 from contextlib import suppress
 from importlib import metadata
@@ -32,12 +30,3 @@ def versions() -> dict[str, str]:
         with suppress(metadata.PackageNotFoundError):
             found[name] = metadata.version(name)
     return found
-
-
-def usable_cores() -> int:
-    """Count the cores that a batch system or a container lets this process use."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    with suppress(OSError, ValueError):  # No such file, or "max" for no quota.
-        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
-        cores = min(cores or 1, math.ceil(quota / period))
-    return cores or 1

@@ -6,7 +6,6 @@ import platform
 import signal
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -14,18 +13,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from phik_lib.commands.isolation import kernel_environment, scratch_folder
 from phik_lib.commands.sweeps._environment import library_digest, versions
+from phik_lib.commands.sweeps._helpers import loaded_helpers, watch_kernel
 from phik_lib.commands.sweeps._notebook import Notebook
 
 START_TIMEOUT = 120
-_THREAD_VARIABLES = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "BLIS_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-    "NUMEXPR_NUM_THREADS",
-)
 
 
 @dataclass(frozen=True)
@@ -46,12 +39,8 @@ class Outcome:
     environment: dict[str, Any] = field(default_factory=dict)
 
 
-def _scratch_folder() -> tempfile.TemporaryDirectory[str]:
-    # The kernel's sockets live here, and a socket's path holds only about 100 bytes.
-    too_long = os.name == "posix" and len(os.fsencode(tempfile.gettempdir())) > 60
-    return tempfile.TemporaryDirectory(
-        prefix="cobiphik-", dir="/tmp" if too_long else None, ignore_cleanup_errors=True
-    )
+def _working_folder(job: Job, scratch: Path, remote: bool) -> Path:
+    return scratch / "work" if remote else job.notebook.folder or Path.cwd()
 
 
 def _prepare(job: Job, scratch: Path, remote: bool) -> None:
@@ -61,7 +50,7 @@ def _prepare(job: Job, scratch: Path, remote: bool) -> None:
         parameters.setdefault("figures", False)
     if "results_path" in notebook.parameters:
         parameters["results_path"] = str(scratch / "results.json")
-    cwd = scratch / "work" if remote else notebook.folder or Path.cwd()
+    cwd = _working_folder(job, scratch, remote)
     if remote:
         cwd.mkdir()
         for name, source in notebook.modules.items():
@@ -75,15 +64,9 @@ def _prepare(job: Job, scratch: Path, remote: bool) -> None:
         "kernel_options": [] if notebook.folder else ["--InteractiveShellApp.ignore_cwd=True"],
     }
     (scratch / "job.json").write_text(json.dumps(settings))
-    (scratch / "input.ipynb").write_text(notebook.text, encoding="utf-8")
-
-
-def _variables(scratch: Path) -> dict[str, str]:
-    variables = os.environ | dict.fromkeys(_THREAD_VARIABLES, "1")
-    variables["PATH"] = os.pathsep.join([os.path.dirname(sys.executable), *os.get_exec_path()])
-    variables["IPYTHONDIR"] = str(scratch / "ipython")  # No start-up files, no shared history.
-    variables.pop("MPLBACKEND", None)  # Any other backend would keep figures out of the notebook.
-    return variables
+    (scratch / "input.ipynb").write_text(notebook.text_with(parameters))
+    if notebook.folder:
+        watch_kernel(Path(kernel_environment(scratch)["IPYTHONDIR"]), scratch / "loaded.txt")
 
 
 def _stop(process: subprocess.Popen[bytes], scratch: Path) -> None:
@@ -106,7 +89,7 @@ def _supervise(scratch: Path, timeout: float, cancelled: Callable[[], bool]) -> 
             stdin=subprocess.PIPE,
             stdout=log,
             stderr=log,
-            env=_variables(scratch),
+            env=kernel_environment(scratch),
             start_new_session=True,  # A signal to our whole group must leave it to clean up.
         )
     try:
@@ -147,7 +130,7 @@ def _collect(job: Job, scratch: Path) -> dict[str, Any]:
 def execute(job: Job, cancelled: Callable[[], bool], *, remote: bool = False) -> Outcome:
     """Run a job to its end, its time limit or its cancellation, and leave nothing behind."""
     environment = {"host": platform.node(), "library": library_digest(), "versions": versions()}
-    with _scratch_folder() as name:
+    with scratch_folder() as name:
         scratch = Path(name)
         _prepare(job, scratch, remote)
         timed_out, seconds = _supervise(scratch, job.timeout, cancelled)
@@ -161,4 +144,6 @@ def execute(job: Job, cancelled: Callable[[], bool], *, remote: bool = False) ->
                 status, message = "failed", " ".join(str(error).split())[:2000]
         output = scratch / "output.ipynb"
         executed = output.read_bytes() if output.exists() else b""
+        cwd = _working_folder(job, scratch, remote)
+        environment["helpers"] = loaded_helpers(scratch / "loaded.txt", cwd, remote=remote)
     return Outcome(status, message, round(seconds, 2), results, executed, environment)

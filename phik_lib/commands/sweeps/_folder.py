@@ -16,6 +16,7 @@ from phik_lib._atomic import atomic_path
 from phik_lib.commands.sweeps._environment import NUMERICAL, library_digest, versions
 from phik_lib.commands.sweeps._execute import Job, Outcome
 from phik_lib.commands.sweeps._grid import Grid
+from phik_lib.commands.sweeps._helpers import edited_helpers
 from phik_lib.commands.sweeps._notebook import Notebook
 
 FORMAT_VERSION = 1
@@ -101,6 +102,8 @@ def begin(folder: Path, notebook: Notebook, grid: Grid, settings: Record) -> Rec
                 f"{folder} holds a sweep of {previous['notebook']}, not of {notebook.name}; "
                 "choose another folder"
             )
+        runs = (read_run(folder, path.stem) for path in (folder / RUNS).glob("*.json"))
+        changed += edited_helpers(filter(None, runs), notebook.folder)
         if changed:
             warnings.warn(
                 f"changed since the last sweep in this folder: {', '.join(changed)}. Every run "

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Generator
 from concurrent.futures import ThreadPoolExecutor, as_completed
 
-from phik_lib.commands.sweeps._environment import usable_cores
+from phik_lib.commands.isolation import usable_cores
 from phik_lib.commands.sweeps._execute import Job, Outcome, execute
 
 

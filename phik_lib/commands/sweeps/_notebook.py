@@ -1,21 +1,20 @@
 """Find a notebook, and read its parameters and its own modules without running it."""
 
-import ast
 import difflib
 import hashlib
 import json
 import os
 import re
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from phik_lib.commands._sources import book_root
-from phik_lib.commands.sweeps._values import KINDS, NONE, Parameter
-
-_ANY = frozenset(KINDS)
-_ANNOTATIONS = {kind.__name__: kind for kind in KINDS} | {"tuple": list, "sequence": list}
-_IMPORT = re.compile(r"^[ \t]*(?:from[ \t]+(\w+)|import[ \t]+([\w \t,.]+))", re.MULTILINE)
+from phik_lib.commands.sweeps._helpers import named_helpers
+from phik_lib.commands.sweeps._parameters import read_parameters, with_values
+from phik_lib.commands.sweeps._values import Parameter
 
 
 @dataclass(frozen=True)
@@ -25,69 +24,18 @@ class Notebook:
     name: str
     text: str
     parameters: dict[str, Parameter]
-    modules: dict[str, bytes]  # The Python files beside it that it imports, by relative path.
+    modules: dict[str, bytes]  # The files of code in its folder that it names, by relative path.
     digest: str  # Of the cells and the modules; outputs and metadata don't count.
     folder: Path | None  # None for the book's own notebooks.
 
-
-def _annotated_kinds(node: ast.expr) -> frozenset[type]:
-    match node:
-        case ast.Constant(value=None):
-            return frozenset({NONE})
-        case ast.BinOp(left=left, op=ast.BitOr(), right=right):
-            return _annotated_kinds(left) | _annotated_kinds(right)
-        case ast.Subscript(value=ast.Name(id="Optional"), slice=inner):
-            return _annotated_kinds(inner) | {NONE}
-        case ast.Subscript(value=outer):
-            return _annotated_kinds(outer)
-        case ast.Name(id=name) if name.lower() in _ANNOTATIONS:
-            return frozenset({_ANNOTATIONS[name.lower()]})
-    return _ANY
-
-
-def _default_kinds(node: ast.expr | None) -> frozenset[type]:
-    try:
-        kind = type(ast.literal_eval(node)) if node else NONE
-    except (ValueError, TypeError):
-        return _ANY
-    if kind is int:
-        return frozenset({int, float, NONE})  # People write `noise = 0` and then pass 0.1.
-    if kind in (float, list, tuple, dict):
-        return frozenset({list if kind is tuple else kind, NONE})
-    return frozenset({kind}) if kind in (str, bool) else _ANY
-
-
-def _read_parameters(source: str) -> dict[str, Parameter]:
-    """Parse the cell as Python; papermill's own reader skips any line with a second ``=``."""
-    kinds = {}
-    for statement in ast.parse(re.sub(r"^[%!].*", "", source, flags=re.MULTILINE)).body:
-        match statement:
-            case ast.AnnAssign(target=ast.Name(id=name), annotation=annotation, value=value):
-                kinds[name] = _annotated_kinds(annotation)
-                if kinds[name] == _ANY:
-                    kinds[name] = _default_kinds(value)
-            case ast.Assign(targets=targets, value=value):
-                for target in targets:
-                    if isinstance(target, ast.Name):
-                        kinds[target.id] = _default_kinds(value)
-                    elif isinstance(target, ast.Tuple):
-                        kinds |= {n.id: _ANY for n in target.elts if isinstance(n, ast.Name)}
-    return {name: Parameter(name, accepted) for name, accepted in kinds.items()}
-
-
-def _local_modules(code: str, folder: Path) -> dict[str, bytes]:
-    """Collect the modules and packages in ``folder`` that the code imports, directly or not."""
-    modules: dict[str, bytes] = {}
-    unread = [code]
-    while unread:
-        for single, several in _IMPORT.findall(unread.pop()):
-            for name in re.findall(r"(?:^|,)\s*(\w+)", single or several):
-                for path in (folder / f"{name}.py", *sorted((folder / name).rglob("*.py"))):
-                    relative = path.relative_to(folder).as_posix()
-                    if relative not in modules and path.is_file():
-                        modules[relative] = path.read_bytes()
-                        unread.append(modules[relative].decode(errors="replace"))
-    return modules
+    def text_with(self, values: Mapping[str, Any]) -> str:
+        """Return the notebook with `values` written into the cells tagged ``parameters``."""
+        content = json.loads(self.text)
+        for cell in content["cells"]:
+            if cell["cell_type"] == "code" and "parameters" in cell["metadata"].get("tags", []):
+                with suppress(SyntaxError):  # The first such cell is known to parse.
+                    cell["source"] = with_values("".join(cell["source"]), values)
+        return json.dumps(content)
 
 
 def _locate(notebook: str | os.PathLike[str]) -> tuple[Path, bool]:
@@ -128,11 +76,11 @@ def read_notebook(notebook: str | os.PathLike[str]) -> Notebook:
     if not tagged:
         raise ValueError(f"{path} has no code cell tagged 'parameters'; tag the one with settings")
     try:
-        parameters = _read_parameters(tagged[0])
+        parameters = read_parameters(tagged[0])
     except SyntaxError as error:
         raise ValueError(f"line {error.lineno} of {path}'s parameters cell: {error.msg}") from None
 
     folder = None if ours else path.absolute().parent
-    modules = _local_modules("\n".join(source for source, _ in code), folder) if folder else {}
+    modules = named_helpers("\n".join(source for source, _ in code), folder) if folder else {}
     digest = hashlib.sha256(repr((cells, sorted(modules.items()))).encode()).hexdigest()
     return Notebook(path.stem, text, parameters, modules, digest, folder)

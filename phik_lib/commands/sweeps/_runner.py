@@ -19,10 +19,10 @@ from typing import Any
 import nbformat
 import papermill
 import psutil
-from jupyter_client.kernelspec import KernelSpec
-from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
 from papermill.engines import NBClientEngine, papermill_engines
+
+from phik_lib.commands.isolation import kernel_manager_class
 
 
 class Runner:
@@ -31,6 +31,7 @@ class Runner:
         self.notebook: Any = None
         self.kernel_pid: int | None = None
         self.orphaned = False
+        self.hidden: list[tuple[Any, list[Any]]] = []
 
     def watch_supervisor(self) -> None:
         self.orphaned = not os.read(sys.stdin.fileno(), 1)
@@ -50,37 +51,34 @@ class Runner:
                     os.killpg(self.kernel_pid, signal.SIGKILL)
             psutil.wait_procs(children, timeout=1)
             output = self.scratch / "output.ipynb"
-            if self.notebook is not None and not output.exists():
+            for cell, outputs in self.hidden:
+                cell.outputs = outputs
+            if self.notebook is not None and (self.hidden or not output.exists()):
                 nbformat.write(self.notebook, output)
         finally:
             if self.orphaned:
                 shutil.rmtree(self.scratch, ignore_errors=True)
             os._exit(0)
 
+    def hide_expected_errors(self) -> None:
+        """papermill runs on past a cell tagged ``raises-exception``, then fails on its output."""
+        for cell in self.notebook.cells:
+            if cell.cell_type == "code" and "raises-exception" in cell.metadata.get("tags", []):
+                self.hidden.append((cell, cell.outputs))
+                cell.outputs = []
+
     def execute(self) -> None:
         runner = self
         job = json.loads((self.scratch / "job.json").read_text())
-
-        class Manager(AsyncKernelManager):
-            """Starts this interpreter, whichever kernels are registered or first on PATH."""
-
-            def __init__(self, **options: Any) -> None:
-                super().__init__(connection_file=str(runner.scratch / "kernel.json"), **options)
-                if os.name == "posix":  # Kernels that start together race for TCP ports.
-                    self.transport, self.ip = "ipc", str(runner.scratch / "socket")
-
-            @property
-            def kernel_spec(self) -> KernelSpec:
-                argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
-                return KernelSpec(argv=argv + job["kernel_options"], language="python")
 
         class Engine(NBClientEngine):
             """Keeps hold of the notebook, to save it once rather than after every cell."""
 
             @classmethod
-            def execute_managed_notebook(cls, manager: Any, *args: Any, **options: Any) -> Any:
+            def execute_managed_notebook(cls, manager: Any, *args: Any, **options: Any) -> None:
                 runner.notebook = manager.nb
-                return super().execute_managed_notebook(manager, *args, **options)
+                super().execute_managed_notebook(manager, *args, **options)
+                runner.hide_expected_errors()
 
         def kernel_ready(**_: Any) -> None:
             self.kernel_pid = psutil.Process().children()[0].pid
@@ -98,7 +96,7 @@ class Runner:
             progress_bar=False,
             request_save_on_cell_execute=False,
             start_timeout=job["start_timeout"],
-            kernel_manager_class=Manager,
+            kernel_manager_class=kernel_manager_class(self.scratch, job["kernel_options"]),
             on_notebook_start=kernel_ready,
         )
 

@@ -16,6 +16,7 @@ from phik_lib.commands.sweeps import _folder
 from phik_lib.commands.sweeps._cluster import connect, run_on_cluster
 from phik_lib.commands.sweeps._execute import Job, Outcome
 from phik_lib.commands.sweeps._grid import check_grid, list_runs
+from phik_lib.commands.sweeps._helpers import edited_helpers
 from phik_lib.commands.sweeps._local import run_locally
 from phik_lib.commands.sweeps._notebook import read_notebook
 from phik_lib.commands.sweeps._syntax import read_grid_file
@@ -72,9 +73,9 @@ def run_sweep(
 ) -> "pandas.DataFrame":
     """Run a notebook through papermill for every combination of parameters.
 
-    Runs already finished in ``output`` are kept, unless the notebook or the library has changed.
-    A run that fails raises nothing here: look at the ``status`` column. Each run costs a new
-    kernel, and uses one BLAS thread.
+    Runs already finished in ``output`` are kept, unless the notebook, the code that it loads or
+    the library has changed. A run that fails raises nothing here: look at the ``status`` column.
+    Each run costs a new kernel, and uses one BLAS thread.
 
     Parameters
     ----------
@@ -147,6 +148,8 @@ def run_sweep(
             _gather(outcomes, folder, runs, records, bar)
         if any(record.get("library", library) != library for record in records.values()):
             warnings.warn("the library changed during the sweep; run it again", stacklevel=2)
+        if edited := ", ".join(edited_helpers(records.values(), source.folder)):
+            warnings.warn(f"{edited} changed during the sweep; run it again", stacklevel=2)
         table = tabulate(runs, records).to_frame()
         _plot(table, folder / _folder.PLOT)
     return table

@@ -116,3 +116,21 @@ def test_an_edited_library_is_noticed(lab):
     assert "NEW_NAME" in lab.rows()[0]["edited"]
     (earlier,) = (lab.folder / "out" / "superseded").iterdir()
     assert "NEW_NAME" not in lab.rows(earlier)[0]["edited"]
+
+
+def test_a_cell_may_raise_if_its_tag_says_so(lab):
+    path = lab.notebook()
+    notebook = nbformat.read(path, 4)
+    expected = nbformat.v4.new_code_cell("1 / 0", metadata={"tags": ["raises-exception"]})
+    notebook.cells.insert(1, expected)
+    nbformat.write(notebook, path)
+
+    table = run_sweep(path, {"mode": ["ok", "raise"]}, lab.folder / "out", progress=False)
+
+    assert table["status"].tolist() == ["ok", "failed"]
+    assert table["message"][1].startswith("ValueError: no such luck")
+    for run, raised in zip(table["run"], [[], ["ValueError"]], strict=True):
+        executed = nbformat.read(lab.folder / "out" / "runs" / f"{run}.ipynb", 4)
+        outputs = [output for cell in executed.cells for output in cell.get("outputs", [])]
+        assert [o.ename for o in outputs if "ename" in o] == ["ZeroDivisionError", *raised]
+        assert ("Exception was encountered" in executed.cells[0].source) == bool(raised)
