@@ -40,6 +40,6 @@ class BoxTree:
             rows, boxes = rows[near], boxes[near]
         return rows, self._order[boxes]
 
-    def around(self, X: Array) -> tuple[Indices, Indices]:
-        """Pairs as from `within`, among which is the nearest thing to each row of X."""
-        return self.within(X, self._marks.query(X)[0] * (1 + 1e-9))
+    def guess(self, X: Array) -> Indices:
+        """For each row of X, a box whose mark is about the nearest."""
+        return self._marks.query(X, eps=0.01)[1]

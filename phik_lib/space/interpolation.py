@@ -138,8 +138,8 @@ class Domain:
 
     def _to_the_coast(self, start: Array, X: Array) -> Array:
         """Go from locations among valid points towards X, by bisection, while there is a value."""
-        good = start.copy()
-        for row in np.flatnonzero(~self.has_value(good)):  # It slipped off a corner.
+        good = np.where(np.isnan(start), X, start)
+        for row in np.flatnonzero(~self.has_value(good)):  # As when it slipped off a corner.
             points = self.points[self.valid]
             good[row] = points[distances(points, X[[row]], self.geometry).argmin()]
         bad = self._nearest(X, None)

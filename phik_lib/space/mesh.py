@@ -9,7 +9,7 @@ from phik_lib._checks import Array, Indices
 from .boxes import BoxTree
 from .geometry import TOLERANCE, common_scale, east_of, embed, on_sphere
 from .projection import barycentric, closest, offsets
-from .walls import wall_allowance
+from .walls import MOST, wall_allowance
 
 #: Beyond this latitude, cells are too distorted on a map to be interpolated there.
 POLAR = 80
@@ -31,6 +31,7 @@ class MeshLocator:
         self.scale = common_scale(points) if scale is None else scale
         self.coordinates: Array = self._coordinates(points)
         low, high, middle = _boxes(self.coordinates, cells)
+        self.most_allowed = MOST * np.linalg.norm(high - low, axis=1).max()
         margin = np.full(len(cells), TOLERANCE)
         if self.sphere:  # The surface bulges out of the box of a cell's corners.
             latitudes = points[cells, 0]
@@ -59,7 +60,7 @@ class MeshLocator:
                 weights[block[rows]] = shares
             missed = np.flatnonzero(np.isnan(weights[:, 0]))
         if missed.size:
-            cells, shares, gaps = self._closest(X[missed])
+            cells, shares, gaps = self._closest(X[missed], self.most_allowed)
             solid = self.cells.shape[1] > self.points.shape[1]
             allowed = wall_allowance(self.coordinates, self.cells, self.cells[cells], solid)
             near = gaps <= TOLERANCE + np.sum(shares * allowed, axis=1)
@@ -88,7 +89,7 @@ class MeshLocator:
         """The rows of X that lie in a cell, with that cell and the weights of its corners."""
         at = self._coordinates(X)
         rows, cells = self.tree.within(at, np.zeros(len(X)))
-        corners = self.coordinates[self.cells[cells]] - at[rows, None]
+        corners: Array = self.coordinates[self.cells[cells]] - at[rows, None]
         if self.sphere:
             corners = self._from_above(corners, X[rows], cells, use_map)
         weights = np.maximum(barycentric(corners), 0)
@@ -111,17 +112,21 @@ class MeshLocator:
         flat[on_map] = np.pad(steps / self.scale, [(0, 0), (0, 0), (0, 1)])
         return flat
 
-    def _closest(self, X: Array) -> tuple[Indices, Array, Array]:
-        """The nearest cell to each location, the weights of the nearest place, and its distance."""
+    def _closest(self, X: Array, reach: float = np.inf) -> tuple[Indices, Array, Array]:
+        """The nearest cell to each location, the weights of the nearest place, and its distance.
+
+        A location that is farther than `reach` from all cells gets just any near one.
+        """
         at = self._coordinates(X)
-        found = np.empty(len(X), dtype=np.intp)
-        weights = np.empty((len(X), self.cells.shape[1]))
+        found = self.tree.guess(at)
+        weights, bounds = closest(self.coordinates[self.cells[found]] - at[:, None])
+        bounds = np.minimum(bounds * (1 + 1e-9), reach)
         for block in _blocks(np.arange(len(X)), 32):
-            rows, cells = self.tree.around(at[block])
+            rows, cells = self.tree.within(at[block], bounds[block])
             shares, gaps = closest(self.coordinates[self.cells[cells]] - at[block[rows], None])
             best = _least(rows, gaps)
-            found[block] = cells[best]
-            weights[block] = shares[best]
+            found[block[rows[best]]] = cells[best]
+            weights[block[rows[best]]] = shares[best]
         places = offsets(weights, self.coordinates[self.cells[found]])
         if self.sphere:
             places = self._coordinates(on_sphere(places))
