@@ -148,8 +148,10 @@ def describe(ensemble: "LabeledEnsemble") -> str:
     units = f" [{layout.units}]" if layout.units else ""
     shape = " x ".join(f"{size:,}" for size in layout.sizes.values())
     masked = int((~ensemble.valid).sum())
+    at = ", ".join(f"{k} = {value}" for k, value in layout.chosen.items() if k in layout.selected)
+    field = f"{layout.name}{units}" + (f" at {at}" if at else "")
     return (
-        f"{count(ensemble.n_members, 'run')} of {layout.name}{units} on {shape} points "
+        f"{count(ensemble.n_members, 'run')} of {field} on {shape} points "
         f"({', '.join(ensemble.coordinates)})" + (f", {masked:,} masked" if masked else "")
     )
 

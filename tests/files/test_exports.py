@@ -63,6 +63,13 @@ def test_decimal_commas(read, separator):
     assert read(text).to_numpy().tolist() == [[0.5, 1.234], [1.5, 2]]
 
 
+@pytest.mark.parametrize("first", ["nan", "-inf"])
+@pytest.mark.parametrize("header", ["", "x,T\n"])
+def test_a_first_row_without_a_finite_number_is_no_header(read, header, first):
+    table = read(f"{header}{first},2\n3,4\n5,6\n")
+    np.testing.assert_array_equal(table, [[float(first), 2], [3, 4], [5, 6]])
+
+
 def test_blanks_text_and_fortran_exponents(read):
     table = read("zone,x,T\nwall,1,1.5D+02\n007,2,\nwall,3,nan\n")
     assert table["zone"].tolist() == ["wall", "007", "wall"]
@@ -77,6 +84,7 @@ def test_blanks_text_and_fortran_exponents(read):
         ("x,y,T\n1,2,3\n4,5,6\n7,8", "line 4 has 2 cells"),
         ("x,y,T\n1,2,3\n4,5,6,7\n7,8,9", "line 3 has 4 cells"),
         ("x,y,T\n1,2\n4,5,6\n7,8,9", "line 2 has 2 cells"),
+        ("x,y,T\n****,2,3\n4,5,6\n7,8,9\n", "first row has text among its numbers"),
         ("x,y,T\n1,2,****\n4,5,6\n", r"'T' needs numbers, but has '\*+'"),
     ],
 )

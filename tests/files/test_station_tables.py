@@ -47,6 +47,13 @@ def test_unknown_headings_are_quoted_with_the_option_that_names_them(read):
         assert read(text, column=column, value_column="result_va").X.tolist() == [[40.5, -100.25]]
 
 
+def test_a_table_of_one_level_is_told_how_to_choose_it_from_the_ensemble(read):
+    axes = {"z": [0, 5], "y": [0, 1], "x": [0, 1]}
+    runs = xr.DataArray(np.arange(16.0).reshape(2, 2, 2, 2), axes, ("run", *axes))
+    with pytest.raises(ValueError, match="no column for 'z'.*isel={'z': 0}"):
+        read("x,y,value\n0,0,1\n", read_ensemble(runs))
+
+
 def test_columns_can_be_swapped_and_switched_off(read, plate):
     sensors = read("x,y,value,sigma\n1,2,3,4\n", plate, column={"x": "y", "y": "x", "noise": ""})
     assert (sensors.X.tolist(), sensors.noise_given) == ([[2, 1]], False)
@@ -87,6 +94,11 @@ def test_unusable_rows_are_refused_or_left_out_by_name(read):
         sensors = read(text, skip_unusable=True)
     assert (sensors.names, sensors.lines, sensors.y.tolist()) == (("f",), (7,), [290.5])
     assert all(any(f"'{name}' (line" in str(w.message) for w in said) for name in "abcdeg")
+
+
+def test_a_first_row_without_numbers_is_not_taken_for_units(read):
+    with pytest.raises(ValueError, match=r"'a' \(line 2\) has 'NA'"):
+        read("name,lat,lon,value\na,NA,NA,NA\nb,40,260,290\n")
 
 
 def test_skipping_rows_settles_no_doubt_about_the_decimal_mark(read, plate):

@@ -159,7 +159,11 @@ def _no_coordinates(
         message += "; the ensemble has rotated-pole coordinates"
     elif layout.geometry != "sphere" and any(role(h) == "latitude" for h in headings):
         message += "; latitudes and longitudes are not projected onto the ensemble's coordinates"
-    return f"{message}. Rename the table's columns, or give {option('column', guesses)}"
+    message += f". Rename the table's columns, or give {option('column', guesses)}"
+    levels = {a.name: 0 for a in absent if a.name in layout.sizes and a.role in (None, "z")}
+    if levels and len(absent) < len(layout.axes):
+        message += f"; or keep one entry of the ensemble, as with {option('isel', levels)}"
+    return message
 
 
 def _guess(hint: str, headings: list[str]) -> str | None:

@@ -3,14 +3,16 @@
 import io
 import re
 from collections import Counter
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from phik_lib._checks import listing
 from phik_lib.files._names import role, split_unit
 
-from .numbers import BLANKS, number
+from .numbers import BLANKS, number, possible_marks
 from .text import COMMENT_MARKS, decode, split_rows, trim
 
 _SAMPLE_LINES = 300
@@ -94,7 +96,7 @@ def _first_row(sample: list[str]) -> tuple[str, str, int, list[bool]]:
     def is_data(cells: list[str]) -> bool:
         if len(cells) != len(numeric):
             return False
-        filled = [cell for cell, wanted in zip(cells, numeric, strict=True) if wanted and cell]
+        filled = [cell for cell in compress(cells, numeric) if cell not in BLANKS]
         return bool(filled) and _is_number(filled[0], mark)
 
     first = next((k for k, (_, cells) in enumerate(rows) if is_data(cells)), None)
@@ -120,6 +122,8 @@ def _numeric_columns(rows: list[list[str]], mark: str) -> tuple[float, list[bool
 
 
 def _is_number(cell: str, mark: str) -> bool:
+    if cell.lstrip("+-").lower() in ("inf", "infinity"):
+        return True
     other = "," if mark == "." else "."
     return other not in cell and " " not in cell and number(cell, mark) is not None
 
@@ -157,6 +161,8 @@ def _headings(preamble: list[str], separator: str, width: int) -> list[str]:
     last = candidates[-1]
     if len(candidates) == 1 or _names_an_axis(last) or not _names_an_axis(candidates[-2]):
         return last
+    if any(cell != "1" and possible_marks([cell]) for cell in last):
+        raise ValueError(f"the first row has text among its numbers: {listing(map(repr, last))}")
     units = [cell.strip("()[]-") for cell in last]
     pairs = zip(candidates[-2], units, strict=True)
     return [f"{name} ({unit})" if unit else name for name, unit in pairs]

@@ -14,7 +14,7 @@ from phik_lib._spelling import option
 from phik_lib.files._names import split_unit
 
 from .columns import Columns, columns_named, find_column
-from .numbers import as_cell, looks_numeric, number, possible_marks
+from .numbers import BLANKS, as_cell, looks_numeric, number, possible_marks
 from .table import Table
 from .times import falls_in
 
@@ -98,7 +98,7 @@ def sensor_rows(table: Table, columns: Columns) -> Rows:
         row = cells + [""] * (len(table.headings) - len(cells))
         first = next(filter(None, cells), "")
         has_number = any(looks_numeric(row[i]) or possible_marks([row[i]], "NS") for i in needed)
-        if not has_number and position == 0 and sum(bool(row[i]) for i in needed) > 1:
+        if not has_number and position == 0 and sum(row[i] not in BLANKS for i in needed) > 1:
             for i, cell in enumerate(row[: len(units)]):
                 units[i] = cell.strip("()[]-") or units[i]
         elif _SUMMARY.fullmatch(first) or not (has_number or any(cells[1:])):
