@@ -55,17 +55,22 @@ def doubts_about(ensemble: LabeledEnsemble) -> list[Doubt]:
 def failed_runs(members: Any, ids: Sequence[Any]) -> Unclear | None:
     """Name the runs that lack values where others have them, or that overflow."""
     lacking = np.zeros(len(ids), int)
+    held = 0
     for columns in slices(members.shape[1], len(ids)):
-        block = read(members, columns)
-        lacking += (~(np.abs(block) < 1e150) & (np.abs(block) < 1e150).any(axis=0)).sum(axis=1)
-    failed = [name for name, count in zip(ids, lacking, strict=True) if count]
-    if not failed:
+        is_number = np.abs(read(members, columns)) < 1e150
+        lacking += (~is_number & is_number.any(axis=0)).sum(axis=1)
+        held += is_number.any(axis=0).sum()
+    if not lacking.any():
         return None
+    # Where most runs lack some points, the fault is in the points.
+    is_few = 2 * np.count_nonzero(lacking) <= len(ids)
+    rows = np.flatnonzero(lacking if is_few or held not in lacking else lacking == held)
+    failed = [ids[row] for row in rows]
     message = (
-        f"member {listing(failed)}: NaN, infinite or no data at up to {lacking.max():,} points "
-        "where other members have values; "
+        f"member {listing(failed)}: NaN, infinite or no data at up to {lacking.max():,} of the "
+        f"{held:,} points where other members have values; "
     )
-    if 2 * len(failed) > len(ids):
+    if not (is_few or held in lacking):
         return Unclear(message + "mask those points in every member")
     advice = f"give {option('drop_runs', failed)}, or mask those points in every member"
     return Unclear(message + advice, drop_runs=failed)

@@ -94,7 +94,11 @@ def reading_with(options: Mapping[str, Any]) -> Reading:
     given = {name: value for name, value in options.items() if value is not None}
     if "drop_runs" in given:
         names = given["drop_runs"]
-        given["drop_runs"] = [names] if np.isscalar(names) else np.array(names, object).tolist()
+        given["drop_runs"] = (
+            [names]
+            if np.isscalar(names)
+            else [name.item() if isinstance(name, np.generic) else name for name in names]
+        )
     if "missing" in given:
         try:
             given["missing"] = np.ravel(given["missing"]).astype(float).tolist()

@@ -1,6 +1,7 @@
 """Results in each format, read back by that format's usual reader."""
 
 import json
+from unittest.mock import Mock
 
 import meshio
 import numpy as np
@@ -96,3 +97,17 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch, result):
     with pytest.raises(OSError, match="could not be written"):
         write_result(result, tmp_path / "f.nc")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize("kriging", [False, True])
+def test_the_field_is_predicted_once_or_not_at_all(monkeypatch, source, kriging):
+    ensemble = read_ensemble(source)
+    model = (Kriging(geometry="sphere") if kriging else PhIK(ensemble)).fit(X, Y)
+    at = ensemble.points[ensemble.valid]
+    prediction, interval = model.predict(at, return_std=True), model.interval(at, level=0.8)
+    predict = Mock(wraps=model.predict)
+    monkeypatch.setattr(model, "predict", predict)
+    for given in None, prediction:
+        result = to_dataset(model, ensemble, level=0.8, prediction=given)
+        np.testing.assert_allclose(result["upper"].values.ravel()[ensemble.valid], interval[1])
+        assert predict.call_count == 1

@@ -3,10 +3,12 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
 from phik_lib import select_runs
+from phik_lib.fidelity.multilevel import TwoLevelEnsemble
 from phik_lib.files import match_runs, read_ensemble, read_selection, write_selection
 
 WEIGHTS = np.random.default_rng(0).normal(size=(12, 3))
@@ -87,3 +89,47 @@ def test_fine_runs_that_are_not_the_selected_ones_are_refused():
         match_runs(selection, unnamed)
     lifted = selection.lift(match_runs(selection, unnamed, in_order=True))
     np.testing.assert_allclose(lifted.members, runs(9))
+
+
+def test_the_newer_reading_options_are_recorded(tmp_path, monkeypatch):
+    coarse = runs(5).where(runs(5).x > 0, -9999).expand_dims(time=pd.date_range("2020", periods=2))
+    coarse.to_netcdf(tmp_path / "c.nc")
+    options = {"sel": {"time": np.datetime64("2020-01-02")}, "missing": -9999, "drop_runs": [3]}
+    low = read_ensemble(tmp_path / "c.nc", **options)
+    write_selection(select_runs(low, 3), tmp_path / "runs.json")
+    restored = read_selection(tmp_path / "runs.json", tmp_path / "c.nc").low
+    np.testing.assert_array_equal(restored.members, low.members)
+    assert restored.members.shape == (11, 5) and not restored.valid[0]
+
+    monkeypatch.chdir(tmp_path)
+    np.save("c.npy", runs(5))
+    np.save("x.npy", runs(5).x)
+    write_selection(select_runs(read_ensemble("c.npy", points="x.npy"), 3), "runs.json")
+    monkeypatch.chdir(tmp_path.parent)
+    assert read_selection(tmp_path / "runs.json", tmp_path / "c.npy").low.n_members == 12
+
+
+def test_a_selection_made_before_valid_ranges_were_masked_still_opens(tmp_path):
+    coarse = runs(5).where(runs(5).x > 0, -999)
+    with pytest.warns(UserWarning, match="-999"):
+        write_selection(select_runs(read_ensemble(coarse), 3), tmp_path / "runs.json")
+    coarse.assign_attrs(valid_min=-100).to_netcdf(tmp_path / "c.nc")
+    assert not read_selection(tmp_path / "runs.json", tmp_path / "c.nc").low.valid[0]
+
+
+@pytest.mark.parametrize("order", [slice(None), slice(None, None, -1)])
+def test_positions_that_a_reader_made_up_are_not_ids(order):
+    def read(rows):
+        x = np.linspace(0, 1, 9)
+        members = 1 + np.array([1.0, 4, 2, 3, 2.5])[order][rows, None] * x**2
+        return read_ensemble(xr.DataArray(members, {"x": x}, ("run", "x")))
+
+    low = read(np.arange(5))
+    selection = select_runs(low)
+    high = read(selection.indices)
+    np.testing.assert_allclose(selection.lift(high).members, low.members)
+    with pytest.raises(ValueError, match="spare needs ids"):
+        selection.lifting_error(high, spare=read([2]))
+    with pytest.raises(ValueError, match="high needs ids"):
+        TwoLevelEnsemble(low, read([3, 4]))
+    np.testing.assert_allclose(TwoLevelEnsemble(low, low.subset([3, 4])).mean, low.mean)

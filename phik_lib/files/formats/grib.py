@@ -33,8 +33,8 @@ def open_grib(path: Path, variable: str | None = None) -> xr.Dataset:
     first = firsts[group]
     if repeats := places[group].total() - len(places[group]):
         doubt(
-            f"{repeats} messages of {name} repeat the member, level, time and step of another, "
-            "and are left out; if they are runs, give each a number or a file of its own"
+            f"{repeats} of the messages of {name} had to be left out, for repeating the member, "
+            "level, time and step of another; give each run a number or a file of its own"
         )
     # cfgrib lays values out row by row from the west, whatever the order of the message.
     is_in_rows = not (first["jPointsAreConsecutive"] or first["iScansNegatively"])
@@ -95,10 +95,8 @@ def _time_dims(places: Collection[Any]) -> tuple[str, ...]:
         return ("time", "step")
     others = len({place[2:] for place in places})
     dated = {(start + 3600 * step, *rest) for start, step, *rest in places}
-    is_full = len(places) == len(dated) == others * len({place[0] for place in dated})
-    return (
-        ("valid_time",) if is_full and len(places) < starts * steps * others else ("time", "step")
-    )
+    is_sparse = 2 * len(places) <= starts * steps * others
+    return ("valid_time",) if is_sparse and len(dated) == len(places) else ("time", "step")
 
 
 def _names(firsts: dict[Any, dict[str, Any]]) -> dict[str, Any]:
