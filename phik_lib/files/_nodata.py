@@ -79,7 +79,8 @@ def no_data(variable: xr.Variable, missing: Sequence[float], limits: bool) -> No
         for code in _numbers(encoding.get(name)):
             fits = not is_whole or (code.is_integer() and abs(code) <= 2 ** (8 * stored.itemsize))
             codes.append(unpacked(code) if fits else code)
-    has_default = "dtype" in encoding and encoding.get("_FillValue") is None
+    # What NetCDF leaves where nothing was written. In bytes, every number is needed for data.
+    has_default = "dtype" in encoding and encoding.get("_FillValue") is None and stored.itemsize > 1
     if has_default and (limits or not is_whole) and stored.str[1:] in netCDF4.default_fillvals:
         codes.append(unpacked(netCDF4.default_fillvals[stored.str[1:]]))
     found = tuple((code, slack(code)) for code in dict.fromkeys(codes) if np.isfinite(code))

@@ -16,7 +16,7 @@ from .layout import LabeledEnsemble, Layout
 
 _WINDOWS, _WINDOW = 16, 256
 _USUAL_CODES = [9, 99, 99.9, 99.99, 888, 999, 999.9, 999.99, 8888, 9998, 9999, 9999.9, 9999.99]
-_USUAL_CODES += [32766, 32767, 32768, 65535, 99999, 999999, 9999999]
+_USUAL_CODES += [127, 128, 255, 32766, 32767, 32768, 65535, 99999, 999999, 9999999]
 _DIRECTIONS = r"direction|(\b|_|w|wind|wave)dir(\b|_|\d)|heading|bearing|azimuth|aspect|phase"
 
 

@@ -30,7 +30,7 @@ def write(path, dtype, land, fill=None, **attrs):
 @pytest.mark.parametrize(
     ("dtype", "land", "attrs"),
     [
-        *((dtype, None, {}) for dtype in "i1 u1 i2 u2 i4 u4 i8 u8 f4 f8".split()),
+        *((dtype, None, {}) for dtype in ("i2", "u2", "i4", "u4", "i8", "u8", "f4", "f8")),
         ("i2", None, PACKED),
         ("f4", None, PACKED),
         ("i2", None, {"missing_value": np.int16(-1)}),
@@ -64,6 +64,12 @@ def test_what_netcdf4_masks_is_masked(tmp_path, monkeypatch, dtype, land, attrs,
 )
 def test_rules_that_are_declared_carelessly(tmp_path, dtype, land, attrs):
     assert (~read_ensemble(write(tmp_path / "e.nc", dtype, land, **attrs)).valid).sum() == 10
+
+
+@pytest.mark.parametrize(("dtype", "code"), [("i1", -127), ("u1", 255)])
+def test_bytes_have_no_default_fill_value_so_it_is_only_named(tmp_path, dtype, code):
+    with pytest.warns(UserWarning, match=rf"missing=\[{code}"):
+        assert read_ensemble(write(tmp_path / "e.nc", dtype, None)).valid.all()
 
 
 def test_a_dataset_that_was_opened_raw_is_decoded(tmp_path):
