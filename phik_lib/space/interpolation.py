@@ -48,7 +48,7 @@ def locator(
         return MeshLocator(points, cells, geometry)
     if grid := as_grid(points):
         return GridLocator(*grid, geometry == "sphere", edges)
-    return MeshLocator(points, triangulate(points, geometry), geometry)
+    return MeshLocator(points, triangulate(points, geometry), geometry, scattered=True)
 
 
 class Domain:

@@ -24,14 +24,22 @@ class MeshLocator:
     """
 
     def __init__(
-        self, points: Array, cells: Indices, geometry: str, scale: Array | None = None
+        self,
+        points: Array,
+        cells: Indices,
+        geometry: str,
+        scale: Array | None = None,
+        *,
+        scattered: bool = False,
     ) -> None:
         self.points, self.cells, self.geometry = points, cells, geometry
         self.sphere = geometry == "sphere"
         self.scale = common_scale(points) if scale is None else scale
         self.coordinates: Array = self._coordinates(points)
         low, high, middle = _boxes(self.coordinates, cells)
-        self.most_allowed = MOST * np.linalg.norm(high - low, axis=1).max()
+        # The hull of `scattered` points has long facets that stand for no wall.
+        sizes = np.linalg.norm(high - low, axis=1)
+        self.most_allowed = TOLERANCE + MOST * (np.median(sizes) if scattered else sizes.max())
         margin = np.full(len(cells), TOLERANCE)
         if self.sphere:  # The surface bulges out of the box of a cell's corners.
             latitudes = points[cells, 0]
@@ -63,7 +71,9 @@ class MeshLocator:
             cells, shares, gaps = self._closest(X[missed], self.most_allowed)
             solid = self.cells.shape[1] > self.points.shape[1]
             allowed = wall_allowance(self.coordinates, self.cells, self.cells[cells], solid)
-            near = gaps <= TOLERANCE + np.sum(shares * allowed, axis=1)
+            near = gaps <= np.minimum(
+                TOLERANCE + np.sum(shares * allowed, axis=1), self.most_allowed
+            )
             found[missed] = cells
             weights[missed[near]] = shares[near]
         return found, weights

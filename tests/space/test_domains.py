@@ -165,6 +165,11 @@ def test_straight_walls_and_corners_get_no_such_room(x):
     refuses(own_position(np.array([[0, 0], [1, 0], [0, 1.0]]), cells=[[0, 1, 2]]), x)
 
 
+def test_the_long_sides_of_a_hull_are_no_curved_wall():
+    points = np.vstack([grid(*[np.linspace(0, 1, 30)] * 2), [[0.5, -0.1]]])
+    refuses(own_position(points), [0.25, -0.07])
+
+
 def test_the_outer_half_of_a_boundary_cell():
     points = grid([1.0, 3, 7], [20.0, 10])
     ensemble = own_position(points, edges=[[0, 10], [np.nan, np.nan]])
