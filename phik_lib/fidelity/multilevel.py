@@ -76,8 +76,7 @@ class TwoLevelEnsemble(Ensemble):
 
 
 def _check(low: Ensemble, high: Ensemble) -> None:
-    is_complete = high.ids is not None and high.n_members == low.n_members
-    if not (names_its_runs(high) or is_complete):
+    if not names_its_runs(high, low):
         raise ValueError("high needs ids, to say which members its runs repeat")
     if high.n_members < 2:
         raise ValueError("high holds 1 fine run; a covariance needs at least 2")

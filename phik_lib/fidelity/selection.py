@@ -131,7 +131,7 @@ class Selection:
         if spare is None:
             order = np.argsort(self._match(high))
             return measure(lifted, high, leave_one_run_out(self._projections[order]), high)
-        if not names_its_runs(require_ensemble(spare, "spare")):
+        if not names_its_runs(require_ensemble(spare, "spare"), self.low):
             raise ValueError("spare needs ids, to say which members its runs repeat")
         if not np.array_equal(spare.points, high.points):
             raise ValueError("spare and high must be on the same points")
@@ -148,14 +148,19 @@ class Selection:
             raise ValueError(
                 f"high holds {high.n_members} fine runs, but {len(self.indices)} were selected"
             )
-        if self.ids is None or not names_its_runs(high):
+        is_whole_source = getattr(high, "numbered_among", None) == high.n_members
+        if self.ids is None or is_whole_source or not names_its_runs(high, self.low):
             return np.arange(len(self.indices))
         return rows_of(self.ids, high.ids, "the fine ensemble")
 
 
-def names_its_runs(ensemble: Ensemble) -> bool:
-    """A reader numbers nameless runs from 0, which does not say which members they repeat."""
-    return ensemble.ids is not None and getattr(ensemble, "has_own_ids", True)
+def names_its_runs(runs: Ensemble, low: Ensemble) -> bool:
+    """Say whether the ids of some runs tell which members of `low` they repeat.
+
+    A reader numbers nameless runs from 0. That tells it only if the source had all the members.
+    """
+    among = getattr(runs, "numbered_among", None)
+    return runs.ids is not None and among in (None, low.n_members)
 
 
 def rows_of(wanted: Any, among: Any, where: str) -> Indices:

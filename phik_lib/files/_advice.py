@@ -1,8 +1,12 @@
 """Errors and warnings that carry their way out, as keywords of `read_ensemble`."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
+
+_SAID: ContextVar[set[str] | None] = ContextVar("said", default=None)
 
 
 class Unclear(ValueError):
@@ -23,5 +27,19 @@ class Doubt(UserWarning):
 
 
 def doubt(message: str, **options: Any) -> None:
-    """Warn, from one place, so that what holds for each of many files is said once."""
-    warnings.warn(Doubt(message, **options), stacklevel=1)
+    """Warn, unless the same has been said inside `each_doubt_once`."""
+    said = _SAID.get()
+    if said is None or message not in said:
+        warnings.warn(Doubt(message, **options), stacklevel=2)
+    if said is not None:
+        said.add(message)
+
+
+@contextmanager
+def each_doubt_once(said: set[str]) -> Iterator[None]:
+    """Say only once what holds for each of many files or times, and keep it in `said`."""
+    token = _SAID.set(said)
+    try:
+        yield
+    finally:
+        _SAID.reset(token)

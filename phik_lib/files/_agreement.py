@@ -12,7 +12,7 @@ from phik_lib._spelling import option
 from ._advice import Unclear, doubt
 from ._dimensions import TIMES
 from ._labels import dates, labels, shown, units_of
-from ._names import declared_kind, kind
+from ._names import declared_kind, kind, role
 from ._units import measure
 
 
@@ -30,15 +30,20 @@ def check_agreement(
     """
     groups = {name: _groups(values) for name, values in coordinates.items()}
     known = {name: [v for v in values if v is not None] for name, values in coordinates.items()}
-    kinds = {name: kind(name, values[0]) for name, values in known.items()}
+    kinds = {name: _kind(name, values[0]) for name, values in known.items()}
     varying = [name for name in coordinates if len(groups[name]) > 1]
-    # Forecasts from several starts are an ensemble, and one of two clocks may stand still.
-    has_dates = any(kinds[name] == "time" and dates(known[name][0]) for name in coordinates)
+    dated = [name for name in coordinates if kinds[name] == "time" and dates(known[name][0])]
+    # Forecasts from several starts are an ensemble. It is the valid time that has to agree.
+    is_lagged = bool(dated) and any(n in dated or kinds[n] == "reference time" for n in varying)
+    are_snapshots = any(len(groups[name]) == len(ids) for name in dated)
+    is_design = _is_design([groups[name] for name in varying if kinds[name] is None], len(ids))
     for name in varying:
-        what, count = kinds[name], len(known[name])
+        what = kinds[name]
+        count = len(known[name])
         common, *rest = groups[name]
-        is_lag = has_dates and what in TIMES and not (what == "time" and dates(known[name][0]))
-        if name == member_dim or is_lag or (member_dim in varying and what in TIMES):
+        if name == member_dim or (what is None and is_design):
+            continue
+        if what in TIMES and (member_dim in varying or (is_lagged and name not in dated)):
             continue
         position = (counted or {}).get(name)
         by_position = position is not None
@@ -55,6 +60,7 @@ def check_agreement(
         meant = f"{option('member_dim', name)} if {name} is meant to vary among the runs"
         is_odd = len(common) > 1 and 2 * len(common) >= count + (what is None)
         is_excused = _is_one_period(known[name]) or (member_dim in varying and not is_level)
+        is_excused |= are_snapshots and what is None  # such as the year that a month lies in
         # A steady solver stops when it has converged, at another iteration in each run.
         is_last = (position or 0) < 0 and what in TIMES and not dates(known[name][0])
         if (is_odd or is_level) and not (is_excused or is_last):
@@ -72,6 +78,21 @@ def check_agreement(
     return varying
 
 
+def _kind(name: str, value: xr.Variable) -> str | None:
+    """The plane of a flat mesh is a level like any other."""
+    return kind(name, value) or ("vertical" if role(name) in ("x", "y", "z") else None)
+
+
+def _is_design(parameters: list[list[list[int]]], count: int) -> bool:
+    """Say whether several parameters tell all runs apart, though none of them does alone."""
+    settings: list[list[int]] = [[] for _ in range(count)]
+    for groups in parameters:
+        for number, rows in enumerate(groups):
+            for row in rows:
+                settings[row].append(number)
+    return len(set(map(tuple, settings))) == count > max(map(len, parameters), default=count)
+
+
 def _groups(values: Sequence[xr.Variable | None]) -> list[list[int]]:
     """Group the runs by their value, the commonest first."""
     groups: dict[Any, list[int]] = {}
@@ -83,7 +104,11 @@ def _groups(values: Sequence[xr.Variable | None]) -> list[list[int]]:
         for i, label in enumerate(numbers):
             for twin in numbers[:i]:
                 is_alike = label[1] == twin[1] or not (label[1] and twin[1])
-                if twin in groups and is_alike and math.isclose(label[0], twin[0], rel_tol=2e-7):
+                if (
+                    twin in groups
+                    and is_alike
+                    and math.isclose(label[0], twin[0], rel_tol=2e-7, abs_tol=1e-14)
+                ):
                     groups[twin] += groups.pop(label)
                     break
     return sorted(groups.values(), key=len, reverse=True)

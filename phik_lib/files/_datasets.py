@@ -14,7 +14,7 @@ from ._agreement import check_agreement
 from ._blocks import members_of
 from ._dimensions import TIMES, find_ids, find_member_dim, name_guesses
 from ._fields import find_field, name_rivals
-from ._frames import find_axes, frame_of, grid_mapping, shared_by_runs
+from ._frames import find_axes, frame_of, grid_mapping, shared_by_runs, ungathered
 from ._names import declared_kind, kind
 from ._nodata import NoData, decoded, no_data
 from ._slicing import keep_one, rows_without, sizes_of, take
@@ -49,6 +49,7 @@ class Runs:
     has_own_ids: bool
     weights: NDArray[Any] | None = None
     member_dim: str | None = None
+    count: int = 0  # of the runs in the source, before any was dropped
     is_limited: bool = False  # whether `Reading.limits` could make a difference
 
 
@@ -57,6 +58,7 @@ def chosen_part(dataset: xr.Dataset, reading: Reading) -> tuple[xr.Dataset, str,
     given = reading.coordinates or dataset.attrs.get("location_coordinates", [])
     coordinates = [given] if isinstance(given, str) else [str(name) for name in given]
     dataset, name = find_field(decoded(dataset), reading.variable, coordinates)
+    dataset = ungathered(dataset, name)
     return take(dataset, name, reading.isel, reading.sel), name, coordinates
 
 
@@ -85,7 +87,8 @@ def runs_in(source: xr.Dataset, reading: Reading, alone: bool = True) -> Runs:
             **options,
         )
     own_ids = find_ids(dataset[name], member_dim or given)
-    ids = own_ids or list(range(dataset.sizes.get(member_dim, 1)))
+    count = dataset.sizes.get(member_dim, 1)
+    ids = own_ids or list(range(count))
     if alone and reading.drop_runs and not member_dim:
         raise ValueError(f"{name} is a single run, so there is none to drop")
     if member_dim:
@@ -103,8 +106,7 @@ def runs_in(source: xr.Dataset, reading: Reading, alone: bool = True) -> Runs:
         if other in source.variables and source[other].size > 1 and source[other].ndim
     }
     layout = replace(layout, offered=offered)
-    if not given:
-        name_guesses(values, member_dim, coordinates)
+    name_guesses(values, member_dim, [*coordinates, *filter(None, [given])], alone)
     if not reading.variable:
         name_rivals(source, name, member_dim, [axis.name for axis in layout.axes])
     rule = no_data(values.variable, reading.missing, reading.limits)
@@ -112,7 +114,7 @@ def runs_in(source: xr.Dataset, reading: Reading, alone: bool = True) -> Runs:
     is_limited = rule != no_data(values.variable, reading.missing, limits=False)
     has_weights = member_dim and "member_weights" in dataset
     weights = dataset["member_weights"].to_numpy() if has_weights else None
-    return Runs(layout, members, ids, own_ids is not None, weights, member_dim, is_limited)
+    return Runs(layout, members, ids, own_ids is not None, weights, member_dim, count, is_limited)
 
 
 def _given_dim(values: xr.DataArray, member_dim: str | None) -> str | None:

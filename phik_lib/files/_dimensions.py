@@ -1,6 +1,6 @@
 """Decide which dimension of a field counts its runs, and what they are called."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from ._slicing import keep_one, sizes_of
 from ._units import measure
 
 TIMES = ("time", "reference time", "step")
+_HORIZONTAL = ("x", "y", "latitude", "longitude")
 
 
 def kind_of_dim(field: xr.DataArray, dim: Any) -> str | None:
@@ -24,12 +25,14 @@ def kind_of_dim(field: xr.DataArray, dim: Any) -> str | None:
     if _is_on_globe(field) and _is_pressure(field[dim]):
         return "vertical"
     along = {declared_kind(values) for values in field.coords.values() if values.dims == (dim,)}
-    is_located = any(role(n, v.attrs) in ("x", "latitude") for n, v in field[dim].coords.items())
+    is_located = any(
+        dim in v.dims and role(n, v.attrs) in _HORIZONTAL for n, v in field.coords.items()
+    )
     kinds = ("member", *TIMES, "vertical")
     return None if is_located else next((found for found in kinds if found in along), None)
 
 
-def differing(values: xr.Variable, dim: Any) -> Any:
+def differing(values: xr.Variable, dim: Any) -> Iterator[int]:
     """Yield the positions along `dim` at which a coordinate is not as at the first."""
     first = values.isel({dim: 0}).to_numpy().astype(float)
     slack = 1e-6 * np.ptp(known) if (known := first[np.abs(first) < 1e19]).size else 0
@@ -73,9 +76,11 @@ def find_member_dim(field: xr.DataArray, coordinates: Sequence[str], alone: bool
     return others[0] if others else None
 
 
-def name_guesses(field: xr.DataArray, member_dim: str | None, coordinates: Sequence[str]) -> None:
-    """Warn where steps or pressures were taken for the runs, or times for a coordinate."""
-    for dim in map(str, field.dims):
+def name_guesses(
+    field: xr.DataArray, member_dim: str | None, settled: Sequence[str], alone: bool
+) -> None:
+    """Warn of each dimension whose part was a guess, unless the caller has `settled` it."""
+    for dim in (str(dim) for dim in field.dims if dim not in settled):
         found = kind_of_dim(field, dim)
         if dim == member_dim and found != "member":
             if found == "step" or key(dim) == "timestep" or _is_pressure(field[dim]):
@@ -84,7 +89,12 @@ def name_guesses(field: xr.DataArray, member_dim: str | None, coordinates: Seque
                     f"with {option('member_dim', dim)}, or keep one with {keep_one(field, dim)[0]}",
                     member_dim=dim,
                 )
-        elif found in TIMES and dim not in coordinates and dim in field.coords:
+        elif found == "vertical" and alone and not member_dim and not role(dim):
+            doubt(
+                f"{dim} is vertical, so this is one run. Keep one level with "
+                f"{keep_one(field, dim)[0]}, or give {option('member_dim', dim)} if it counts runs"
+            )
+        elif found in TIMES and dim in field.coords:
             advice, options = keep_one(field, dim)
             doubt(
                 f"{dim} is taken for a coordinate of the field, which each sensor then needs; "

@@ -66,6 +66,19 @@ def grid_mapping(field: xr.DataArray, frame: xr.Dataset | None = None) -> str:
     return " ".join(p for p in parts if frame is None or set(names_in(p)) <= set(frame.variables))
 
 
+def ungathered(dataset: xr.Dataset, name: str) -> xr.Dataset:
+    """Locate the points of a grid that was compressed to its land or sea (CF section 8.2)."""
+    for dim in dataset[name].dims:
+        grid = str(dataset[dim].attrs.get("compress", "")).split()
+        if grid and all(other in dataset.coords for other in grid):
+            shape = [dataset.sizes[other] for other in grid]
+            rows = np.unravel_index(dataset[dim].to_numpy().astype(np.intp), shape)
+            picks = {other: xr.Variable(dim, row) for other, row in zip(grid, rows, strict=True)}
+            dataset = dataset.isel(picks)
+            dataset[dim] = (dim, dataset[dim].to_numpy())
+    return dataset
+
+
 def shared_by_runs(
     dataset: xr.Dataset, name: str, member_dim: str, coordinates: Sequence[str], ids: Sequence[Any]
 ) -> xr.Dataset:
@@ -86,15 +99,16 @@ def shared_by_runs(
         elif other in coordinates or (
             role(other, values.attrs) != "z" and not set(values.dims) - {member_dim} <= fixed
         ):
-            odd = [ids[row] for row in ([0] if len(moved) == len(ids) - 1 > 1 else moved)]
-            message = f"{other} differs in run {listing(odd)}; all runs must share one grid or mesh"
-            if odd == [ids[0]] and len(
-                list(differing(values[{member_dim: slice(1, 3)}], member_dim))
-            ):
-                raise ValueError(
-                    f"{other} differs from run to run; all must share one grid or mesh"
-                )
-            raise Unclear(f"{message}. Give {option('drop_runs', odd)}", drop_runs=odd)
+            advice = "all runs must share one grid or mesh"
+            if len(moved) == len(ids) - 1 > 1:
+                if next(differing(values[{member_dim: slice(1, None)}], member_dim), 0):
+                    raise ValueError(f"{other} differs from run to run; {advice}")
+                moved = [0]
+            odd = [ids[row] for row in moved]
+            raise Unclear(
+                f"{other} differs in run {listing(odd)}; {advice}. Give {option('drop_runs', odd)}",
+                drop_runs=odd,
+            )
     return dataset
 
 

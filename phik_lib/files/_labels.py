@@ -2,7 +2,6 @@
 
 import datetime
 import re
-import warnings
 from typing import Any
 
 import netCDF4
@@ -21,14 +20,13 @@ _ISO = re.compile(
 
 def dates(values: xr.Variable) -> list[Any] | None:
     """Decode times to the nearest second, or return None if they are not dates."""
-    flat = values.to_numpy().ravel()
+    flat: Any = values.to_numpy().ravel()
     if flat.dtype.kind == "M" and not np.isnat(flat).any():
         flat = flat.astype("datetime64[us]").astype(object)
     elif flat.dtype.kind in "iuf" and " since " in str(values.attrs.get("units")):
         calendar = str(values.attrs.get("calendar", "standard")).lower()
         try:
-            with warnings.catch_warnings(action="ignore"):  # of a year zero, which does no harm
-                flat = netCDF4.num2date(flat, values.attrs["units"], calendar)
+            flat = netCDF4.num2date(flat, values.attrs["units"], calendar)
         except (ValueError, OverflowError, TypeError):  # such as "months since"
             return None
     if not all(hasattr(date, "microsecond") for date in flat) or not len(flat):

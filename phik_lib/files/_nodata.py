@@ -15,7 +15,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 _ENCODED = {"_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned"}
-_UNWRITTEN = netCDF4.default_fillvals["f8"]
+_DEFAULT_FILLS: dict[str, Any] = netCDF4.default_fillvals
+_UNWRITTEN = _DEFAULT_FILLS["f8"]
 
 
 @dataclass(frozen=True)
@@ -81,8 +82,8 @@ def no_data(variable: xr.Variable, missing: Sequence[float], limits: bool) -> No
             codes.append(unpacked(code) if fits else code)
     # What NetCDF leaves where nothing was written. In bytes, every number is needed for data.
     has_default = "dtype" in encoding and encoding.get("_FillValue") is None and stored.itemsize > 1
-    if has_default and (limits or not is_whole) and stored.str[1:] in netCDF4.default_fillvals:
-        codes.append(unpacked(netCDF4.default_fillvals[stored.str[1:]]))
+    if has_default and (limits or not is_whole) and stored.str[1:] in _DEFAULT_FILLS:
+        codes.append(unpacked(_DEFAULT_FILLS[stored.str[1:]]))
     found = tuple((code, slack(code)) for code in dict.fromkeys(codes) if np.isfinite(code))
 
     attrs = variable.attrs if limits else {}

@@ -64,7 +64,7 @@ def failed_runs(members: Any, ids: Sequence[Any]) -> Unclear | None:
         return None
     # Where most runs lack some points, the fault is in the points.
     is_few = 2 * np.count_nonzero(lacking) <= len(ids)
-    rows = np.flatnonzero(lacking if is_few or held not in lacking else lacking == held)
+    rows = np.flatnonzero(lacking if is_few or held not in lacking else lacking == held).tolist()
     failed = [ids[row] for row in rows]
     message = (
         f"member {listing(failed)}: NaN, infinite or no data at up to {lacking.max():,} of the "
@@ -86,7 +86,7 @@ def _codes(sample: Array) -> list[float]:
     """Find the values that stand apart from all others, and are round or often repeated."""
     values, counts = np.unique(sample, return_counts=True)
     sizes = np.abs(values)
-    usual = np.isin(np.minimum(sizes, 1e30).astype("f4"), np.float32(_USUAL_CODES))
+    usual = np.isin(np.minimum(sizes, 1e30).astype("f4"), np.array(_USUAL_CODES, "f4"))
     usual &= values != 9
     usual |= (sizes >= 1e9) & (counts > 1)
     rest, counts = values[~usual], counts[~usual]
@@ -133,4 +133,4 @@ def _is_direction(layout: Layout, sample: Array) -> bool:
     words = f"{layout.name} {standard_name} {layout.attrs.get('long_name', '')}".lower()
     circles = bool(sample.size) and 300 < np.ptp(sample) <= 360 and np.abs(sample).max() <= 360
     clues = [is_angle(layout.units), bool(re.search(_DIRECTIONS, words)), circles]
-    return sum(clues) >= 2 and (clues[0] or not layout.units)
+    return bool(sum(clues) >= 2 and (clues[0] or not layout.units))

@@ -34,7 +34,7 @@ def take(
         elif dim not in field.coords or field[dim].ndim or index not in (0, -1):
             raise ValueError(f"no dimension {given!r} to index; there are {sizes_of(field)}")
     # A valid time that spans start and step can be looked up only once either has been chosen.
-    for given in sorted(sel, key=lambda given: np.ndim(dataset.variables.get(given))):
+    for given in sorted(sel, key=lambda given: given in dataset.coords and dataset[given].ndim > 1):
         dataset = _selected(dataset, name, given, sel[given])
     return dataset
 

@@ -3,7 +3,6 @@
 import glob
 import os
 import re
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import replace
@@ -16,7 +15,7 @@ import xarray as xr
 
 from phik_lib._spelling import option
 
-from ._advice import doubt
+from ._advice import doubt, each_doubt_once
 from ._datasets import Reading, Runs, runs_in
 from ._screening import doubts_about, failed_runs
 from ._stacking import naming, runs_from
@@ -129,15 +128,22 @@ def files_of_runs(source: Source | Sequence[Source], reading: Reading) -> list[P
     return [path for path in paths if os.path.realpath(path) != points] or paths
 
 
-def ensemble_from(source: Any, reading: Reading) -> LabeledEnsemble:
-    """Do the work of `read_ensemble`."""
-    if isinstance(source, xr.Dataset | xr.DataArray):
-        dataset, reading = as_dataset(source, reading)
-        return _screened(partial(runs_in, dataset), reading, None)
-    paths = files_of_runs(source, reading)
-    ensemble = _screened(partial(runs_from, paths), reading, paths[0] if len(paths) == 1 else None)
+def ensemble_from(source: Any, reading: Reading, said: set[str] | None = None) -> LabeledEnsemble:
+    """Do the work of `read_ensemble`. What has been `said` brings no second warning."""
+    with each_doubt_once(set() if said is None else said):
+        if isinstance(source, xr.Dataset | xr.DataArray):
+            dataset, reading = as_dataset(source, reading)
+            return _screened(partial(runs_in, dataset), reading, None)
+        paths = files_of_runs(source, reading)
+        lone = paths[0] if len(paths) == 1 else None
+        ensemble = _screened(partial(runs_from, paths), reading, lone)
     ensemble._read_with = {k: v for k, v in vars(reading).items() if v and k != "limits"}
     return ensemble
+
+
+def without_limits(source: Source | Sequence[Source], reading: Reading) -> LabeledEnsemble:
+    """Read files with no regard for valid ranges, and with no screening."""
+    return _ensemble(runs_from(files_of_runs(source, reading), replace(reading, limits=False)))
 
 
 def _screened(
@@ -161,7 +167,7 @@ def _screened(
                     return ensemble
             raise
     for found in doubts_about(ensemble):
-        warnings.warn(found, stacklevel=4)
+        doubt(str(found), **found.options)
     return ensemble
 
 
@@ -172,6 +178,7 @@ def _ensemble(runs: Runs) -> LabeledEnsemble:
     except ValueError as error:
         raise failed_runs(runs.members, runs.ids) or error from None
     ensemble.has_own_ids = runs.has_own_ids
+    ensemble.numbered_among = None if runs.has_own_ids else runs.count
     return ensemble
 
 

@@ -26,6 +26,7 @@ class Forecast:
     clock: xr.Dataset  # the coordinate `name` along `dim`, with its bounds
     name: str
     positions: list[int]  # of the times along `dim`, in the whole source
+    said: set[str]  # the warnings given so far
 
     @property
     def times(self) -> list[Any]:
@@ -42,7 +43,7 @@ class Forecast:
     def at(self, index: int) -> LabeledEnsemble:
         """Read the ensemble at one of `times`, and nothing of the others."""
         isel = {**self.reading.isel, self.dim: self.positions[index]}
-        return ensemble_from(self.source, replace(self.reading, isel=isel))
+        return ensemble_from(self.source, replace(self.reading, isel=isel), self.said)
 
 
 def open_forecast(
@@ -97,4 +98,4 @@ def _forecast(source: Any, dataset: xr.Dataset, reading: Reading, alone: bool) -
     isel = {key: index for key, index in reading.isel.items() if key in others}
     sel = {key: value for key, value in reading.sel.items() if key in others}
     reading = replace(reading, isel=isel, sel=sel)
-    return Forecast(source, reading, dim, xr.Dataset(variables), clock, positions)
+    return Forecast(source, reading, dim, xr.Dataset(variables), clock, positions, set())

@@ -175,6 +175,9 @@ class LabeledEnsemble(Ensemble):
     :func:`read_ensemble` makes one, and every model takes it.
     """
 
+    #: If the ids are only positions in the source, how many runs that has.
+    numbered_among: int | None = None
+
     def __init__(
         self,
         layout: Layout,
@@ -184,6 +187,7 @@ class LabeledEnsemble(Ensemble):
     ) -> None:
         self.layout = layout
         self.has_own_ids = ids is not None
+        self.numbered_among = members.shape[0] if ids is None else None
         self._read_with: dict[str, Any] = {}
         super().__init__(
             layout.points,
@@ -208,7 +212,9 @@ class LabeledEnsemble(Ensemble):
         for columns in slices(len(self.points), self.n_members):
             members[:, columns] = self.members[:, columns][chosen]
         weights = None if self.member_weights is None else self.member_weights[chosen]
-        return LabeledEnsemble(self.layout, members, np.asarray(self.ids)[chosen].tolist(), weights)
+        some = LabeledEnsemble(self.layout, members, np.asarray(self.ids)[chosen].tolist(), weights)
+        some.numbered_among = self.numbered_among
+        return some
 
     def to_xarray(self, values: ArrayLike) -> xr.DataArray:
         """Put a field (n,), or several (k, n), on the source's coordinates and in its units."""

@@ -2,6 +2,7 @@
 
 import json
 import os
+from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -179,12 +180,21 @@ def _write_netcdf(result: xr.Dataset, path: Path) -> None:
     # CF allows no missing values in a dimension's coordinate, so only what needs one gets a fill.
     result = result.copy()
     for name, variable in result.variables.items():
+        variable.attrs = {key: _storable(value) for key, value in variable.attrs.items()}
         if name not in _FIELDS and not variable.isnull().any():
             variable.encoding = variable.encoding | {"_FillValue": None}
     try:
         result.to_netcdf(path, engine="netcdf4")
     except RuntimeError as error:
         raise OSError(f"the result could not be written ({error}); is the disk full?") from None
+
+
+def _storable(attribute: Any) -> Any:
+    """Zarr and xarray allow attributes that NetCDF does not."""
+    with suppress(ValueError):
+        if np.asarray(attribute).dtype.kind in "iufSU" and np.ndim(attribute) < 2:
+            return attribute
+    return json.dumps(attribute, default=str)
 
 
 def _write_npz(result: xr.Dataset, path: Path) -> None:

@@ -5,9 +5,7 @@ import hashlib
 import json
 import os
 import re
-import warnings
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from datetime import timedelta
 from importlib.metadata import version
 from pathlib import Path
@@ -23,7 +21,7 @@ from phik_lib.ensemble.ensemble import Ensemble
 from phik_lib.ensemble.storage import slices
 from phik_lib.fidelity.selection import Selection
 
-from .ensembles import Source, ensemble_from, reading_with
+from .ensembles import Source, ensemble_from, reading_with, without_limits
 from .layout import LabeledEnsemble
 
 FORMAT_VERSION = 1
@@ -88,10 +86,8 @@ def read_selection(
     given = (ensemble.n_members, len(ensemble.points))
     is_same = given == shape and _fingerprint(ensemble) == fingerprint
     if given == shape and not is_same and not isinstance(low, Ensemble):
-        # Version 0.1.0 did not mask by valid ranges, and its fingerprints hold those values too.
-        with warnings.catch_warnings(action="ignore"):
-            unmasked = ensemble_from(low, replace(reading, limits=False))
-        is_same = _fingerprint(unmasked) == fingerprint
+        # An older fingerprint may include the values that a valid range masks.
+        is_same = _fingerprint(without_limits(low, reading)) == fingerprint
     if not is_same:
         how = (
             "the values or ids differ"
@@ -145,6 +141,7 @@ def match_runs(
     renamed = copy.copy(high)
     renamed.ids = np.array(matched)
     renamed.has_own_ids = True
+    renamed.numbered_among = None
     return renamed
 
 

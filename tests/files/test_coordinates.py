@@ -193,3 +193,24 @@ def test_a_face_across_the_date_line_has_its_center_there():
     data["east"] = ((data.east + 358.5) % 360 - 180).assign_attrs(standard_name="longitude")
     data["north"].attrs["standard_name"] = "latitude"
     np.testing.assert_allclose(abs(read_ensemble(data).points[2]), [0.5, 180], atol=1e-3)
+
+
+def test_a_grid_that_was_compressed_by_gathering(tmp_path, weather):
+    land = [0, 1, 8, 9, 10, 39]
+    data = xr.Dataset(coords={name: weather[name] for name in ("latitude", "longitude")})
+    data.coords["land"] = ("land", land, {"compress": "latitude longitude"})
+    data["tas"] = (("member", "land"), weather.values.reshape(6, -1)[:, land])
+    ensemble = read_ensemble(data)
+    np.testing.assert_array_equal(ensemble.points, read_ensemble(weather).points[land])
+    assert written(ensemble, [30, 240], tmp_path / "f.nc")["mean"].dims == ("land",)
+
+
+def test_the_rows_of_a_swath_are_no_runs_though_each_has_its_time():
+    runs = globe().assign_coords(scanned=("j", np.arange(33), {"units": "s since 2020-01-01"}))
+    assert read_ensemble(runs[0]).members.shape == (1, 33 * 72)
+
+
+def test_attributes_that_netcdf_cannot_hold_become_text(tmp_path):
+    runs = globe()
+    runs.lat.attrs = {"origin": {"model": None}, "checked": True}
+    assert written(read_ensemble(runs), [0, 0], tmp_path / "f.nc").lat.checked == "true"

@@ -188,3 +188,26 @@ SPELLINGS = [
 def test_units_are_the_same_only_among_their_spellings():
     units = [(unit, row) for row, spellings in enumerate(SPELLINGS) for unit in spellings]
     assert [(a, b) for a, i in units for b, j in units if same_unit(a, b) != (i == j)] == []
+
+
+def test_parameters_that_are_varied_one_at_a_time_are_a_design(tmp_path):
+    for row, (a, b) in enumerate([(0, 0), (1, 0), (2, 0), (0, 1)]):
+        field()[row].assign_coords(a=a, b=b).to_netcdf(tmp_path / f"r{row}.nc")
+    assert read_ensemble(tmp_path).n_members == 4
+
+
+def test_another_step_is_odd_unless_an_earlier_start_makes_up_for_it():
+    step = ("run", [0, 0, 24, 0], {"standard_name": "forecast_period", "units": "h"})
+    runs = field(4).assign_coords(time=("run", [5] * 4, DAYS), step=step)
+    with pytest.raises(ValueError, match="run 2 has 24 h"):
+        read_ensemble(runs)
+    start = ("run", [5, 5, 4, 5], DAYS | {"standard_name": "forecast_reference_time"})
+    assert read_ensemble(runs.assign_coords(start=start)).n_members == 4
+
+
+def test_what_holds_for_every_file_is_said_once(tmp_path):
+    for row in range(3):
+        field()[row].drop_vars("x").to_netcdf(tmp_path / f"r{row}.nc")
+    with pytest.warns(UserWarning, match="no coordinate") as said:
+        read_ensemble(tmp_path)
+    assert len(said) == 1

@@ -133,3 +133,6 @@ def test_positions_that_a_reader_made_up_are_not_ids(order):
     with pytest.raises(ValueError, match="high needs ids"):
         TwoLevelEnsemble(low, read([3, 4]))
     np.testing.assert_allclose(TwoLevelEnsemble(low, low.subset([3, 4])).mean, low.mean)
+    np.testing.assert_allclose(selection.lift(high.subset([0, 1])).members, low.members)
+    ascending = low.subset(np.sort(selection.indices))
+    np.testing.assert_allclose(selection.lift(ascending).members, low.members)
