@@ -12,7 +12,7 @@ ROOT = Path(__file__).parents[1]
 LIBRARY = ROOT / "phik_lib"
 #: A folder imports only from the rows before its own, and from the modules loose in `phik_lib`.
 METHODS = [["space"], ["ensemble", "gaussian"], ["fidelity"], ["model"]]
-METHODS += [["placement", "validation", "bounds"]]
+METHODS += [["placement", "validation"], ["bounds"]]
 ROWS = [*METHODS, ["files", "plotting"], ["commands", "chapters"]]
 ROW_OF = {folder: number for number, row in enumerate(ROWS) for folder in row}
 

@@ -7,6 +7,7 @@ from typing import Literal, TypeAlias, get_args
 import numpy as np
 
 from phik_lib._checks import Array, listing
+from phik_lib.validation.scores import deltas
 
 Form: TypeAlias = Literal["printed", "repaired", "direct"]
 
@@ -110,8 +111,8 @@ class Quantities:
 
 def measure(high: Sample, lifted: Sample, y: Array) -> Quantities:
     """Evaluate the quantities for the readings y, (N,)."""
-    errors = high.members - lifted.members
-    values = {"delta_1": np.linalg.norm(errors, axis=1).max(), "delta_2": np.abs(errors).max()}
+    delta_1, delta_2 = deltas(high.members, lifted.members)
+    values = {"delta_1": delta_1, "delta_2": delta_2}
     for letter, sample in ("H", high), ("B", lifted):
         std = np.linalg.norm(sample.F, axis=0)
         values |= {
@@ -122,4 +123,4 @@ def measure(high: Sample, lifted: Sample, y: Array) -> Quantities:
             f"gain_{letter}": sample.gain,
             f"residual_{letter}": np.linalg.norm(y - sample.at_sensors.mean(axis=0)),
         }
-    return Quantities(len(errors), len(y), **{name: float(v) for name, v in values.items()})
+    return Quantities(len(high.members), len(y), **{name: float(v) for name, v in values.items()})

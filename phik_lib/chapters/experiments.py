@@ -17,6 +17,7 @@ from phik_lib.gaussian.kernels import as_kernel
 from phik_lib.placement.learning import Step
 from phik_lib.plotting.numbers import number, percent
 from phik_lib.plotting.tables import table
+from phik_lib.validation.scores import coverage, deltas, relative_error
 
 FORMAT_VERSION = 1
 #: Each bifidelity method, and the method that it approximates.
@@ -80,14 +81,14 @@ class Comparison:
         for name, path in steps.items():
             fields = np.array([step.model.predict(points, return_std=True) for step in path])
             self.mean[name], self.std[name] = fields[:, 0], fields[:, 1]
-        self.errors = {name: self._relative(self.mean[name] - self.truth) for name in steps}
+        self.errors = {name: relative_error(self.mean[name], self.truth) for name in steps}
         # Where a boundary value is known exactly, the error and its bar are both round-off.
         slack = 1e-9 * np.abs(self.truth).max()
         self.coverage = {
-            name: np.mean(np.abs(self.mean[name] - self.truth) <= 2 * self.std[name] + slack, 1)
-            for name in steps
+            name: coverage(-2 * std, 2 * std, self.truth - self.mean[name], slack=slack)
+            for name, std in self.std.items()
         }
-        self.prior_error = float(self._relative(full.at(points).mean(axis=0) - self.truth))
+        self.prior_error = float(relative_error(full.at(points).mean(axis=0), self.truth))
         self.delta_1, self.delta_2 = deltas(full.at(points), lifted.at(points))
 
     def _relative(self, differences: Array) -> Array:
@@ -163,18 +164,6 @@ class Comparison:
         Path(path).parent.mkdir(parents=True, exist_ok=True)
         with atomic_path(path) as temporary:
             temporary.write_text(json.dumps(results, indent=2, allow_nan=False) + "\n")
-
-
-def deltas(members: ArrayLike, lifted: ArrayLike) -> tuple[float, float]:
-    """Return the paper's δ1 and δ2: the worst member's lifting error in the 2- and the max norm.
-
-    Examples
-    --------
-    >>> deltas([[0.0, 0.0], [3.0, 4.0]], [[0.0, 1.0], [0.0, 0.0]])
-    (5.0, 4.0)
-    """
-    misses = np.subtract(members, lifted)
-    return float(np.linalg.norm(misses, axis=1).max()), float(np.abs(misses).max())
 
 
 def spread_curves(trials: Sequence[Comparison]) -> dict[str, tuple[ArrayLike, ArrayLike]]:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from phik_lib.plotting.fields import draw_field, draw_sensors
 from phik_lib.plotting.style import panels
+from phik_lib.validation.scores import relative_error
 
 
 def overview(
@@ -25,9 +26,9 @@ def overview(
 
     gaps = [field - truth for field in estimates.values()]
     reach = float(np.quantile(np.abs(gaps), 0.98))  # one corner must not wash out the rest
-    for ax, gap in zip(bottom[1:], gaps, strict=True):
+    for ax, field, gap in zip(bottom[1:], estimates.values(), gaps, strict=True):
         errors = draw_field(ax, points, gap, kind="error", limits=(-reach, reach))
-        ax.set_title(f"error {np.linalg.norm(gap) / np.linalg.norm(truth):.0%}", weight="bold")
+        ax.set_title(f"error {relative_error(field, truth):.0%}", weight="bold")
         ax.set_xlabel("$x$", labelpad=-8)
     bottom[0].set_axis_off()
     for ax in top[0], bottom[1]:

@@ -1,4 +1,4 @@
-"""How good a fit is, judged without the true field: ranking models, and suspect sensors."""
+"""How good a fit is, with the true field (`scores`) or without: rankings and suspect sensors."""
 
 from .comparison import REFIT_UP_TO, Comparison, Score, compare
 from .suspects import find_suspects

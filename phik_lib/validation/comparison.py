@@ -10,6 +10,7 @@ from scipy.special import stdtrit
 
 from phik_lib._checks import Array
 from phik_lib.model.base import Model
+from phik_lib.validation.scores import coverage, interval_score, rmse
 
 #: Up to this many sensors, ``compare`` fits every model afresh without each of them.
 REFIT_UP_TO = 100
@@ -151,11 +152,10 @@ def compare(
         else:
             residuals, std = fitted.leave_one_out()
             half = fitted.quantile(0.975) * std
-        misses = np.maximum(np.abs(residuals) - half, 0)
         scores[name] = Score(
-            rmse=float(np.sqrt(np.mean(residuals**2))),
-            coverage=float(np.mean(misses <= 1e-12 * np.abs(fitted.y_))),
-            interval_score=float(np.mean(2 * half + 40 * misses)),
+            rmse=float(rmse(residuals, 0)),
+            coverage=float(coverage(-half, half, residuals, slack=1e-12 * np.abs(fitted.y_))),
+            interval_score=float(interval_score(-half, half, residuals)),
             residuals=residuals,
             std=std,
             model=fitted,
