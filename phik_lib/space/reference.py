@@ -104,7 +104,7 @@ def _lattices(shape: str, size: int) -> Iterator[Array]:
     choices = [[_simplex_lattice(k, p) for p in range(1, _MAX_ORDER + 1)] for k in factors]
     for lattices in itertools.product(*choices):
         if np.prod([len(lattice) for lattice in lattices]) == size:
-            weights = np.ones((1, 1))
+            weights: Array = np.ones((1, 1))
             for lattice in lattices:
                 weights = np.kron(weights, lattice)
             yield weights[:, corners]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
 from phik_lib._checks import listing
 from phik_lib._spelling import option
@@ -33,6 +34,8 @@ def from_arrays(arrays: Arrays, request: Request, frame: xr.Dataset | None = Non
         frame = take_frame(arrays, request, strict=has_our_names)
 
     ways = {name: _ways(array, frame) for name, array in arrays.items() if _is_real(array)}
+    if len(ways) == 1 and not any(ways.values()) and not has_our_names:
+        ways = {name: _stacked_parts(arrays[name], frame) for name in ways}
     fields = [name for name in ways if ways[name]]
     asked = request.variable or ("members" if "members" in ways else None)
     if (asked in ways and asked not in fields) or (ways and not fields):
@@ -95,7 +98,7 @@ def take_frame(arrays: Arrays, request: Request, strict: bool = False) -> xr.Dat
     elif not named and len(columns) == 1 and np.squeeze(real[columns[0]]).ndim == 2:
         named, columns = [name for name in columns if min(real[name].shape) <= 3], []
     if not named and not columns:
-        named = [name for name, array in real.items() if _could_be_points(array, real)]
+        named = [name for name, array in real.items() if _could_be_points(array, arrays)]
 
     if len(named) == 1:
         points = _as_points(arrays.pop(named[0]), named[0], strict)
@@ -122,7 +125,7 @@ def take_frame(arrays: Arrays, request: Request, strict: bool = False) -> xr.Dat
         raise ValueError(
             f"points has {points.shape[1]} columns, but coordinates names {listing(names)}"
         )
-    return on_points(points, names, _take_cells(arrays, *points.shape, request))
+    return on_points(points, names, _take_cells(arrays, points, request))
 
 
 def _default_names(d: int, request: Request) -> list[str]:
@@ -157,10 +160,11 @@ def _are_axes(columns: list[NDArray[Any]], arrays: Arrays) -> bool:
     return any(a.shape.count(len(columns[0])) >= len(columns) for a in arrays.values())
 
 
-def _take_cells(arrays: Arrays, n: int, d: int, request: Request) -> NDArray[Any] | None:
+def _take_cells(arrays: Arrays, points: NDArray[Any], request: Request) -> NDArray[Any] | None:
     """Under another name than ``cells``, a table of nodes must number them all, from 0 or 1."""
     if "cells" in arrays:
         return arrays.pop("cells")
+    n, d = points.shape
     for name, array in arrays.items():
         is_table = array.ndim == 2 and _is_real(array) and name != request.variable
         if is_table and key(_short(name)) in _CELLS:
@@ -202,3 +206,24 @@ def _ways(array: NDArray[Any], frame: xr.Dataset) -> list[xr.Variable]:
                 flat = array.reshape(*array.shape[:start], -1)
                 ways.append(xr.Variable(["member", "point"][1 - start :], flat))
     return ways
+
+
+def _stacked_parts(matrix: NDArray[Any], frame: xr.Dataset) -> list[xr.Variable]:
+    """Read snapshots of a few values for each point, in the order that makes them smoother."""
+    n = frame.sizes.get("point", 0)
+    lengths = [parts * n for parts in range(2, 5)]
+    if matrix.ndim != 2 or not set(matrix.shape) & set(lengths):
+        return []
+    matrix = matrix if matrix.shape[1] in lengths else matrix.T
+    orders = {
+        "part after part": matrix.reshape(len(matrix), -1, n).transpose(0, 2, 1),
+        "point after point": matrix.reshape(len(matrix), n, -1),
+    }
+    points = np.column_stack([values for values in frame.coords.values() if values.ndim])
+    nearest = KDTree(points).query(points, k=2)[1][:, 1]
+    order = min(orders, key=lambda k: np.nansum(np.abs(orders[k][-1] - orders[k][-1][nearest])))
+    doubt(
+        f"each run has {matrix.shape[1] // n} values for each point; they are read {order}, "
+        "since that makes them smoother"
+    )
+    return [xr.Variable(["member", "point", "component"], orders[order])]

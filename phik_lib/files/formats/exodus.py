@@ -41,7 +41,7 @@ def open_exodus(path: Path, request: Request) -> xr.Dataset:
         if "num_nodes" not in file.dimensions:
             raise NotImplementedError("it is NetCDF, but holds no Exodus mesh")
         blocks = _blocks(file)
-        times = _floats(file["time_whole"][:]) if "time_whole" in file.variables else []
+        times = _floats(file["time_whole"][:]).tolist() if "time_whole" in file.variables else []
 
     def read(step: int) -> list[Mesh]:
         with netCDF4.Dataset(path) as file:
@@ -56,7 +56,7 @@ def open_exodus(path: Path, request: Request) -> xr.Dataset:
                 for number, block in blocks.items()
             ]
 
-    return from_steps(path, read, list(times), request)
+    return from_steps(path, read, times, request)
 
 
 def _floats(values: NDArray[Any]) -> NDArray[Any]:
@@ -68,7 +68,7 @@ def _integers(file: Any, name: str) -> Indices:
 
 
 def _texts(file: Any, name: str) -> list[str]:
-    rows = np.ma.filled(file[name][:], b"") if name in file.variables else []
+    rows: Any = np.ma.filled(file[name][:], b"") if name in file.variables else []
     return [row.tobytes().split(b"\0")[0].decode(errors="replace").strip() for row in rows]
 
 

@@ -67,7 +67,7 @@ class _File:
         self.is_binary = False
         self.size_type = "u8"
         self.tags = np.empty(0, dtype=np.intp)
-        self.nodes = np.empty((0, 3))
+        self.nodes: Array = np.empty((0, 3))
         self.blocks: list[Block] = []
         self.views: dict[str, dict[tuple[int, float], list[Any]]] = {}
         while line := stream.readline():
@@ -139,7 +139,7 @@ class _File:
         return blocks
 
     def _elements_2(self) -> list[Block]:
-        rows = defaultdict(list)
+        rows: dict[int, list[list[int]]] = defaultdict(list)
         remaining = int(self._line())
         while remaining > 0:
             if self.is_binary:

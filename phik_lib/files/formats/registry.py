@@ -117,11 +117,11 @@ def _reader(path: Path) -> Reader:
     if path.is_dir():
         return _self_describing(open_zarr) if is_zarr(path) else vtk.open_vtk
     with path.open("rb") as file:
-        start = file.read(4096)
+        start = file.read(65536)
     suffix = path.suffix.lower()
     if not start and suffix != ".foam":
         raise ValueError("the file is empty")
-    if suffix == ".dat" and not re.search(rb"(?im)^\s*zone\b|\A\s*(title|variables)\s*=", start):
+    if suffix == ".dat" and not re.search(rb"(?im)^\s*zone\b", start):
         return _open_table  # Not Tecplot's.
     if suffix in READERS:
         return READERS[suffix]
@@ -148,7 +148,8 @@ def runs_in_folder(folder: Path) -> list[Path]:
     found = [p for p in entries if p.suffix.lower() in READERS and p.is_file()]
     indexes = [p for p in found if p.suffix.lower() in vtk.INDEXES]
     series = [p for p in indexes if p.suffix.lower() == ".pvd"]
-    if len(series) == 1 and (len(found) > 1):  # The files that a lone series lists are the runs.
+    # The files that a lone series lists beside itself are the runs.
+    if len(series) == 1 and set(vtk.references(series[0])) & set(found):
         found.remove(series[0])
         indexes.remove(series[0])
     pieces = {piece.resolve() for index in indexes for piece in vtk.references(index)}

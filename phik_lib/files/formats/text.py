@@ -44,8 +44,13 @@ def from_table(path: Path, request: Request, frame: xr.Dataset | None = None) ->
     if frame.sizes.get("point") != len(table):
         raise ValueError(f"it has {len(table)} rows for {frame.sizes.get('point', 0)} points")
 
+    if not len(table.columns):
+        raise ValueError(
+            f"all its columns, {listing(frame.coords)}, are coordinates; if one is the field, say "
+            f"so, as in {option('variable', list(frame.coords)[-1])}"
+        )
     headings = [h for h in table if key(h) not in _COUNTERS or h == request.variable]
-    groups = _groups(headings, request)
+    groups = _groups(headings or list(table), request)
     name = choose_variable(list(groups), _name(request.variable, groups))
     dim, columns = groups[name]
     units = {_unit(heading) for heading in columns}
@@ -90,7 +95,7 @@ def take_axes(table: pd.DataFrame, request: Request) -> xr.Dataset:
     """Remove the coordinates from a table, and return them as a dataset."""
     asked = list(request.coordinates or [])
     frame = xr.Dataset()
-    for heading in [heading for heading in table if heading != request.variable]:
+    for heading in [h for h in table if request.variable not in (h, split_unit(h)[0])]:
         name, unit = split_unit(heading)
         label = next((given for given in (heading, name) if given in asked), _axis(heading))
         if label and label not in frame.coords:
@@ -102,10 +107,6 @@ def take_axes(table: pd.DataFrame, request: Request) -> xr.Dataset:
             f"no column among {listing(table.columns, 12)} is headed as a coordinate; name them, "
             f"as in {option('coordinates', first)}, or give {option('points', 'points.csv')}"
         )
-    if "z" in map(role, frame.coords) and not len(table.columns):
-        last = str(list(frame.coords)[-1])  # With x, y and z alone, the last is the field.
-        table[last] = frame[last].to_numpy()
-        frame = frame.drop_vars(last)
     if "r" in table and list(frame.coords) == ["z"] and not asked:  # COMSOL's axisymmetric models
         frame = xr.Dataset(coords={"r": ("point", table.pop("r").to_numpy()), **frame.coords})
         frame.attrs["location_coordinates"] = ["r", "z"]

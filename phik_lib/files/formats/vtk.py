@@ -144,7 +144,8 @@ def _openfoam(path: Path, variable: str | None) -> Steps:
     steps = _pipeline(reader)
     for name in map(reader.GetPatchArrayName, range(reader.GetNumberOfPatchArrays())):
         reader.SetPatchArrayStatus(name, name.endswith("internalMesh"))
-    if variable in map(reader.GetCellArrayName, range(reader.GetNumberOfCellArrays())):
+    fields = list(map(reader.GetCellArrayName, range(reader.GetNumberOfCellArrays())))
+    if variable and variable in fields:
         reader.DisableAllCellArrays()
         reader.SetCellArrayStatus(variable, 1)
     return steps
@@ -188,14 +189,16 @@ def _mesh(block: Any, name: str) -> Mesh:
 
     is_unstructured = isinstance(block, pyvista.UnstructuredGrid)
     grid = block if is_unstructured else block.cast_to_unstructured_grid()
-    types = np.asarray(grid.celltypes if grid.n_cells else [], dtype=np.intp)
-    sizes, connectivity = _lists(grid.GetCells()) if grid.n_cells else (types, types)
+    none: Indices = np.empty(0, dtype=np.intp)
+    types = np.asarray(grid.celltypes, dtype=np.intp) if grid.n_cells else none
+    sizes, connectivity = _lists(grid.GetCells()) if grid.n_cells else (none, none)
+    faces = _faces(grid) if TYPES["polyhedron"][0] in types else (none, none, none)
     return Mesh(
         np.asarray(grid.points),
         types,
         sizes,
         connectivity,
-        *(_faces(grid) if TYPES["polyhedron"][0] in types else ()),
+        *faces,
         point_data=_arrays(grid.point_data),
         cell_data=_arrays(grid.cell_data),
         name=name,

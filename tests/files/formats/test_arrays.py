@@ -23,8 +23,10 @@ def write_points(name):
         np.savez(name, nodes=XY, elements=QUADS)
     elif name.endswith(".vtu"):
         meshio.write(name, meshio.Mesh(NODES, [("quad", QUADS)]))
+    elif name == "headed.txt":
+        np.savetxt(name, NODES, header="x y z")
     else:
-        np.savetxt(name, XY, header="x y" if name == "headed.txt" else "")
+        np.savetxt(name, XY)
 
 
 @pytest.mark.parametrize("points", ["p.npy", "wide.npy", "p.npz", "p.vtu", "p.txt", "headed.txt"])
@@ -59,12 +61,20 @@ def test_snapshots_over_time_need_a_step():
     assert_linear(read_ensemble("runs.npy", points="p.npy", isel={"time": 1}), range(3))
 
 
+@pytest.mark.parametrize("axis", [1, 2])
+def test_snapshots_of_a_vector(axis):
+    np.save("runs.npy", np.stack([-RUNS, RUNS], axis=axis).reshape(3, -1).T)
+    write_points("p.npy")
+    with pytest.warns(UserWarning, match="2 values for each point"):
+        assert_linear(read_ensemble("runs.npy", points="p.npy", isel={"component": 1}), range(3))
+
+
 def test_matrices_that_leave_a_doubt():
     write_points("p.npy")
-    np.save("runs.npy", np.c_[RUNS, RUNS])
+    np.save("runs.npy", np.c_[RUNS, RUNS[:, 1:]])
     with pytest.raises(ValueError, match="no points; .*points="):
         read_ensemble("runs.npy")
-    with pytest.raises(ValueError, match=r"each of the 20 points: field \(3, 40\)"):
+    with pytest.raises(ValueError, match=r"each of the 20 points: field \(3, 39\)"):
         read_ensemble("runs.npy", points="p.npy")
     np.save("runs.npy", [linear(XY, step) for step in range(20)])
     with pytest.warns(UserWarning, match=r"read as \(member, point\)"):

@@ -176,9 +176,22 @@ def test_ghost_cells_count_once_and_a_block_without_the_field_is_named():
 
 @pytest.mark.parametrize(
     "example",
-    "BiQuadraticQuadrilateral QuadraticQuadrilateral QuadraticHexahedron TriQuadraticHexahedron "
-    "QuadraticWedge QuadraticPyramid TriQuadraticPyramid QuadraticPolygon LagrangeTriangle "
-    "LagrangeHexahedron LagrangeWedge TriangleStrip PolyLine HexagonalPrism".split(),
+    [
+        "BiQuadraticQuadrilateral",
+        "QuadraticQuadrilateral",
+        "QuadraticHexahedron",
+        "TriQuadraticHexahedron",
+        "QuadraticWedge",
+        "QuadraticPyramid",
+        "TriQuadraticPyramid",
+        "QuadraticPolygon",
+        "LagrangeTriangle",
+        "LagrangeHexahedron",
+        "LagrangeWedge",
+        "TriangleStrip",
+        "PolyLine",
+        "HexagonalPrism",
+    ],
 )
 def test_every_node_of_a_cell_keeps_its_value(example):
     grid = getattr(pv.examples.cells, example)()
