@@ -17,7 +17,8 @@ _METHODS: dict[str, dict[str, Any]] = {
     "CoPhIK": {"color": "#D55E00", "marker": "D", "linestyle": "-"},
     "BiPhIK": {"color": "#56B4E9", "marker": "v", "linestyle": "--", "markerfacecolor": "none"},
     "CoBiPhIK": {"color": "#CC79A7", "marker": "p", "linestyle": "--", "markerfacecolor": "none"},
-    "CalibratedPhIK": {"color": "#009E73", "marker": "X", "linestyle": "-"},
+    "AutoPhIK": {"color": "#009E73", "marker": "h", "linestyle": "-"},
+    "CalibratedPhIK": {"color": "#999933", "marker": "X", "linestyle": "-"},
     "Ensemble mean": {"color": "#666666", "marker": "", "linestyle": ":"},
 }
 _CYCLE = ["#332288", "#44AA99", "#CC6677", "#999933", "#88CCEE", "#AA4499", "#117733"]

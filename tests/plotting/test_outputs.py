@@ -14,7 +14,7 @@ from markdown_it import MarkdownIt
 from myst_nb.core.variables import format_plain_text
 
 from phik_lib import plotting as plot
-from phik_lib.plotting.slider import slider
+from phik_lib.plotting.slider import redrawn, slider
 
 
 def rendered(outputs):
@@ -105,6 +105,34 @@ def test_the_slider_stores_each_state_of_a_reused_figure(outputs):
     first, second = BeautifulSoup(outputs[0][0]["text/html"], "html.parser").select("img")
     assert first["alt"] == "<one>. A title" and first["src"] != second["src"]
     assert second.has_attr("hidden") and not first.has_attr("hidden")
+
+
+def test_the_slider_opens_on_the_chosen_frame(outputs):
+    frames = [(text, plot.panels(height=1)[0]) for text in "abc"]
+    slider(frames, label="Step", alt="Axes", start=1)
+    page = BeautifulSoup(outputs[0][0]["text/html"], "html.parser")
+    assert [image.has_attr("hidden") for image in page.select("img")] == [True, False, True]
+    assert page.input["value"] == "1" and page.output.text == "b"
+    with pytest.raises(ValueError, match="numbered 0 to 2"):
+        slider(frames, label="Step", alt="Axes", start=3)
+
+
+def test_redrawn_frames_keep_the_background_and_the_layout(outputs):
+    figure, ax = plot.panels(height=2)
+    ax.axhline(0)
+
+    def draw(height):
+        ax.plot([0, height], label="line")
+        ax.fill_between([0, 1], height)
+        ax.set_ylabel("\n".join("u" * height))  # would push the axes to the right
+        figure.legend()
+        return str(height)
+
+    seen = set()
+    for _ in redrawn(figure, draw, [1, 2, 3]):
+        figure.draw_without_rendering()
+        seen.add((len(ax.lines), len(ax.collections), len(figure.legends), ax.get_position().x0))
+    assert [state[:3] for state in seen] == [(2, 1, 1)]
 
 
 def test_a_claim_is_silent_if_it_holds_and_never_stops_the_notebook(outputs):
