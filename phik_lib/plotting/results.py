@@ -187,7 +187,8 @@ class _Maps:
             ax.set_title(title)
             location = "right" if self.stacked else "bottom"
             units = result.attrs["units"]
-            self.figure.colorbar(artist, ax=ax, label=units, location=location, shrink=0.9)
+            bar = self.figure.colorbar(artist, ax=ax, label=units, location=location, shrink=0.9)
+            bar.ax.locator_params(nbins=4)
             self.artists[name] = artist
 
     def show(self, result: Any, X: Array, y: Array, suggested: Array) -> tuple[Array, Array]:
