@@ -19,6 +19,7 @@ from phik_lib.plotting.style import WIDTH, panels
 from phik_lib.plotting.surface import Plane, Surface
 
 _COLOR_MAPS = {"value": "viridis", "std": "magma", "error": "RdBu_r"}
+_QUANTITIES = {"value": "mean", "std": "std", "error": "error"}
 Sensors = ArrayLike | Mapping[str, ArrayLike] | None
 
 
@@ -33,7 +34,7 @@ def draw_field(
     """Draw `values`, shape (n,), with equal aspect, and return the artist for a color bar.
 
     `kind` is ``"value"``, ``"std"`` (a scale from zero) or ``"error"`` (a diverging scale centered
-    on zero). NaN values and the holes of a mesh stay blank.
+    on zero). NaN values and the holes of a mesh stay blank, or gray among errors.
     """
     surface = Surface(domain)
     values = np.asarray(values, dtype=float)
@@ -43,6 +44,8 @@ def draw_field(
         raise ValueError("the points lie on a line, or the cells are segments; there is no area")
     artist = surface.draw(ax, values, **color_scale([values], kind, limits))
     frame_field(ax)
+    if kind == "error":  # No error is white, so a hole must not be.
+        ax.set_facecolor("0.8")
     return artist
 
 
@@ -152,7 +155,7 @@ def reconstruction_rows(
         for ax, name, values in zip(column, predictions, fields, strict=True):
             artist = draw_field(ax, domain, values, kind=kind, limits=limits)
             _mark(ax, domain, sensors, name, n_given)
-            ax.set_title(name)
+            ax.set_title(name + (": " if len(name) < 16 else "\n") + _QUANTITIES[kind])
         strip = ax.inset_axes((0.08, 0, 0.84, 0.11 / height), transform=ax.transAxes + below)
         bar = figure.colorbar(artist, cax=strip, orientation="horizontal", label=label)
         bar.locator = MaxNLocator(3, steps=[1, 2, 5, 10])

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from phik_lib.plotting.fields import reconstruction_rows
 from phik_lib.plotting.results import RESOLUTION, ResultFigure, save_result
 from phik_lib.plotting.surface import Surface
 from phik_lib.space.seams import grid_simplices
@@ -124,3 +125,15 @@ def test_domains_with_no_surface_are_drawn_as_dots(points, tmp_path):
     mean = np.arange(len(points), dtype=float)
     save_result(tmp_path / "f.svg", *case(points, mean), points[:1], mean[:1], points[1:2])
     assert len(drawn(points, mean).figure.axes[0].collections[0].get_offsets()) == len(points)
+
+
+def test_rows_name_their_quantities_and_a_hole_is_not_a_zero_error():
+    points, cells = ring(3, 24)
+    x = points[:, 0]
+    figure = reconstruction_rows(SimpleNamespace(points=points, cells=cells), x, {"A": (x, 1 + x)})
+    assert [ax.get_title() for ax in figure.axes] == ["A: mean", "A: std", "A: error"]
+    figure.canvas.draw()
+    pixels = np.asarray(figure.canvas.buffer_rgba()).astype(int)
+    columns, rows = figure.axes[2].transData.transform([(0, 0), (0.7, 0)]).astype(int).T
+    hole, zero = pixels[-1 - rows, columns, 0]
+    assert zero - hole > 30
