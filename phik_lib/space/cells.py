@@ -4,6 +4,8 @@ A cell's corners come first, in VTK's order. Every face is cut from its lowest-n
 two cells cut the face between them alike, and no gap opens where it is warped.
 """
 
+from itertools import combinations
+
 import numpy as np
 
 from phik_lib._checks import Array, Indices
@@ -85,7 +87,7 @@ def _from_best_corner(polygons: Indices, points: Array) -> Indices:
 
 def _proper(pieces: list[Indices], owners: Indices) -> tuple[Indices, Indices]:
     """Keep the simplices in which no node occurs twice, in the order of their cells."""
-    keep = [np.diff(np.sort(piece, axis=1), axis=1).all(axis=1) for piece in pieces]
+    keep = [np.all([a != b for a, b in combinations(piece.T, 2)], axis=0) for piece in pieces]
     found = np.concatenate([piece[rows] for piece, rows in zip(pieces, keep, strict=True)])
     owners = np.concatenate([owners[rows] for rows in keep])
     order = np.argsort(owners, kind="stable")

@@ -125,6 +125,8 @@ def _reader(path: Path) -> Reader:
         return _open_table  # Not Tecplot's.
     if suffix in READERS:
         return READERS[suffix]
+    if suffix == ".series":  # Not among READERS: in a folder, the files that it lists are the runs.
+        return vtk.open_vtk
     if start.startswith((b"CDF", b"\x89HDF")):
         return exodus.open_exodus if re.search(r"\.(e|exo)[-.]", path.name) else _NETCDF
     if start.startswith(b"GRIB"):

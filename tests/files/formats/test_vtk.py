@@ -1,5 +1,6 @@
 """VTK's formats, with and without the extra."""
 
+import json
 from pathlib import Path
 
 import meshio
@@ -271,3 +272,12 @@ def test_cell_data_around_a_hole_from_the_command_line():
     written = meshio.read("o.vtu")
     np.testing.assert_array_equal(written.cells_dict["quad"], cells)
     np.testing.assert_allclose(written.cell_data["mean"][0], 2.2 * centers[:, 1], atol=1e-6)
+
+
+def test_a_series_beside_its_files_or_a_table_of_sensors():
+    write_pvd("a.pvd", [[unstructured(*box(3, 3), CellType.QUAD, step)] for step in range(2)])
+    entries = [{"name": f"a_{step}_0.vtu", "time": step} for step in range(2)]
+    Path("a.vtu.series").write_text(json.dumps({"file-series-version": "1.0", "files": entries}))
+    Path("sensors.csv").write_text("x,y,value\n")
+    assert_linear(read_ensemble(".", variable="T"), range(2))
+    assert_linear(read_ensemble("a.vtu.series", variable="T", sel={"time": 1}), [1])
