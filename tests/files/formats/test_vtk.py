@@ -95,9 +95,9 @@ WHOLE = {
     "a.vti": lambda path: filled(image(5, 3, 9)).save(path),
     "a.vtr": lambda path: filled(pv.RectilinearGrid([0, 0.25, 1], [0, 0.5, 1], [0.0])).save(path),
     "a.vts": lambda path: filled(image(5, 3, 3).cast_to_structured_grid()).save(path),
-    "a.vtp": lambda path: filled(pv.Plane((0.5, 0.5, 0), i_resolution=4, j_resolution=4)).save(
-        path
-    ),
+    "a.vtp": lambda path: filled(
+        pv.Plane(center=(0.5, 0.5, 0), i_resolution=4, j_resolution=4)
+    ).save(path),
     "polydata.vtk": lambda path: filled(
         pv.PolyData.from_regular_faces(*box(4, 4)).triangulate()
     ).save(path),
