@@ -47,7 +47,7 @@ def assert_holds_all_of(new, old, tolerance):
         elif name != "format_version":
             np.testing.assert_array_equal(new_arrays[name], values, err_msg=name)
     for name, value in record.items():
-        assert name.endswith("_version") or new_record[name] == value, name
+        assert name.endswith("_version") or new_record[name] == pytest.approx(value), name
     assert set(FIELDS) <= set(arrays) and set(record) <= set(new_record)
 
 

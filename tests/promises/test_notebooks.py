@@ -11,6 +11,7 @@ import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import nbformat
 import pytest
 from matplotlib.figure import Figure
 from PIL import Image
@@ -55,9 +56,18 @@ def test_a_released_notebook_runs(name, capsys):
     assert "image/png" in capsys.readouterr().out
 
 
+def todays_cells(name):
+    notebook = nbformat.read(Path(__file__).parents[2] / "notebooks" / f"{name}.ipynb", 4)
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    last = ["parameters" in cell.metadata.get("tags", []) for cell in code].index(True)
+    sources = [cell.source for cell in code]
+    return ["\n".join(sources[: last + 1]), *sources[last + 1 :]]
+
+
+@pytest.mark.parametrize("cells_of", [CELLS.get, todays_cells], ids=["released", "today"])
 @pytest.mark.parametrize("name", EXPERIMENTS)
-def test_an_experiment_writes_the_results_that_it_wrote(name):
-    run_cells(CELLS[name], EXPERIMENTS[name] | SHORT | {"results_path": "new.json"})
+def test_an_experiment_writes_the_results_that_it_wrote(name, cells_of):
+    run_cells(cells_of(name), EXPERIMENTS[name] | SHORT | {"results_path": "new.json"})
     old = json.loads((STORED / f"{name}.json").read_text())
     new = json.loads(Path("new.json").read_text())
     assert old.pop("format_version") == 1 <= new["format_version"]
