@@ -40,6 +40,7 @@ parts:
   - caption: Your own work
     chapters:
       - file: book/own_data
+      - file: book/formats
       - file: notebooks/case_study
       - file: notebooks/sweeps
       - file: book/sweep_reference

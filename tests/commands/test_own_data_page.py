@@ -10,7 +10,9 @@ from click.testing import CliRunner
 
 from phik_lib.commands import main
 
-PAGE = (Path(__file__).parents[2] / "book" / "own_data.md").read_text(encoding="utf-8")
+BOOK = Path(__file__).parents[2] / "book"
+PAGE = (BOOK / "own_data.md").read_text(encoding="utf-8")
+REFERENCE = (BOOK / "formats.md").read_text(encoding="utf-8")
 
 
 def test_the_page_runs_and_its_routes_agree(tmp_path, monkeypatch):
@@ -32,12 +34,18 @@ def test_the_page_runs_and_its_routes_agree(tmp_path, monkeypatch):
     xr.testing.assert_allclose(lifted, names["lifted"])
     np.testing.assert_allclose(lifted["mean"], field["mean"], atol=0.01)
     assert Path("field.png").read_bytes().startswith(b"\x89PNG")
-    assert [key for key in lifted.attrs if f"`{key}`" not in PAGE and "_version" not in key] == []
+    recorded = [key for key in lifted.attrs if "_version" not in key]
+    assert [key for key in recorded if f"`{key}`" not in REFERENCE] == []
 
 
-def test_the_page_names_no_option_that_does_not_exist():
-    helps = [
-        CliRunner().invoke(main, [name, "--help"]).output for name in ("reconstruct", "select")
-    ]
-    option = r"--[a-z][a-z-]+"
-    assert set(re.findall(option, PAGE)) <= set(re.findall(option, " ".join(helps)))
+def options_in(text):
+    return set(re.findall(r"--[a-z][a-z-]+", text))
+
+
+def test_the_reference_has_every_option_and_the_pages_name_no_other():
+    offered = {
+        name: options_in(CliRunner().invoke(main, [name, "--help"]).output)
+        for name in ("reconstruct", "select")
+    }
+    assert options_in(PAGE + REFERENCE) <= offered["reconstruct"] | offered["select"]
+    assert offered["reconstruct"] - options_in(REFERENCE) <= {"--help", "--output", "--plot"}
