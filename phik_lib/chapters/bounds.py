@@ -70,6 +70,8 @@ def sides_panels(
 def tex(value: float) -> str:
     r"""Write a number to two digits as Markdown mathematics, with a power of ten if it needs one.
 
+    Downloaded notebooks import this. The chapters use ``plot.number``.
+
     Examples
     --------
     >>> print(tex(4.66), tex(535.0), tex(2.7e9), tex(0.0))

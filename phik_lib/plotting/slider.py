@@ -72,15 +72,18 @@ def redrawn(
     The lines, fills and figure legends that it adds last for that frame only. The first frame
     fixes the layout, so that nothing shifts as the slider moves.
     """
-    background = _drawn(figure)
+    axes = figure.axes  # and not a color bar that `draw` may add
+
+    def drawn() -> set[Artist]:
+        return {
+            *figure.legends,
+            *(artist for ax in axes for artist in [*ax.lines, *ax.collections]),
+        }
+
+    background = drawn()
     for value in values:
-        for artist in _drawn(figure) - background:
+        for artist in drawn() - background:
             artist.remove()
         yield draw(value), figure
         with plt.rc_context({"figure.constrained_layout.use": False}):
             figure.set_layout_engine(None)
-
-
-def _drawn(figure: Figure) -> set[Artist]:
-    marks = [artist for ax in figure.axes for artist in [*ax.lines, *ax.collections]]
-    return {*marks, *figure.legends}

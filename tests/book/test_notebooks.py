@@ -43,6 +43,17 @@ def targets(path):
     return headings + re.findall(r'<a id="([\w-]+)">', prose(path))
 
 
+def unanswered(text):
+    """The exercises under "Try it" that no answer follows."""
+    section = re.search(r"^## Try it\n(.*?)(?=^## |\Z)", text, re.M | re.S)
+    if not section:
+        return []
+    body = re.sub(r"(?s)```.*?```|\$\$.*?\$\$|Each answer starts [^.]*\.", "", section[1])
+    pieces = re.split(r"(?s)<details><summary>Answer</summary>\s*[^\s<].*?</details>", body)
+    *asked, rest = (re.findall(r"\S(?:.|\n(?!\n|\d\. |- ))*", piece) for piece in pieces)
+    return [exercise.strip() for group in asked for exercise in group[:-1]] + rest
+
+
 @pytest.fixture
 def path(root, chapter):
     return root / f"{chapter}.ipynb"
@@ -79,6 +90,28 @@ def test_links_lead_somewhere_in_jupyter(path):
             assert unquote(fragment) in targets(target)
         if fragment.startswith("eq-"):
             assert text == f"({dict(equation_numbers(target))[fragment]})"
+
+
+@pytest.mark.parametrize(
+    ("text", "count"),
+    [
+        ("One?\n\n{answer}\n\nTwo,\non two lines?\n\n{answer}\n\n## Notes\n\nText.", 0),
+        ("One?", 1),
+        ("One?\n\n{answer}\n\nTwo?", 1),
+        ("One?\n\nTwo?\n\n{answer}", 1),
+        ("1. One?\n2. Two?\n\n{answer}", 1),
+        ("One?\n\n<details><summary>Answer</summary></details>", 2),
+    ],
+)
+def test_a_missing_answer_is_recognized(text, count):
+    answer = "<details><summary>Answer</summary>\n\nYes.\n\n</details>"
+    assert len(unanswered("## Try it\n\n" + text.format(answer=answer))) == count
+
+
+def test_every_exercise_has_an_answer(path):
+    assert unanswered(prose(path)) == []
+    headings = re.findall(r"^#+ (Try\b.*|Exercises?)$", prose(path), re.M)
+    assert set(headings) <= {"Try it"}, "exercises under another heading would go unchecked"
 
 
 def test_cells_are_folded_in_one_way(path):

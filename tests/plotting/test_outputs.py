@@ -123,7 +123,9 @@ def test_redrawn_frames_keep_the_background_and_the_layout(outputs):
 
     def draw(height):
         ax.plot([0, height], label="line")
-        ax.fill_between([0, 1], height)
+        fill = ax.fill_between([0, 1], height)
+        if height == 1:
+            figure.colorbar(fill)
         ax.set_ylabel("\n".join("u" * height))  # would push the axes to the right
         figure.legend()
         return str(height)
@@ -133,6 +135,7 @@ def test_redrawn_frames_keep_the_background_and_the_layout(outputs):
         figure.draw_without_rendering()
         seen.add((len(ax.lines), len(ax.collections), len(figure.legends), ax.get_position().x0))
     assert [state[:3] for state in seen] == [(2, 1, 1)]
+    assert figure.axes[1].collections, "the color bar was emptied"
 
 
 def test_a_claim_is_silent_if_it_holds_and_never_stops_the_notebook(outputs):
