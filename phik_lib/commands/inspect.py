@@ -52,7 +52,8 @@ def inspect(files: tuple[str, ...], **reading: Any) -> None:
     options = facts.options
     if facts.ensemble.n_members == 1:
         options = options | {"method": "kriging"}
-        click.echo("\nOne run is no ensemble: give a file for each run, or --member-dim.")
+        flag = as_flag("member_dim", None)
+        click.echo(f"\nOne run is no ensemble: give a file for each run, or {flag}.")
         click.echo("As it is, it can only lend its points to Kriging.")
     columns = ", ".join([*facts.ensemble.coordinates, "value"])
     click.echo(f"\nWith the columns {columns} in sensors.csv:")

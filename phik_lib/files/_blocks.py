@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike, NDArray
 
+from ._advice import Unclear
 from ._nodata import NoData
 
 IN_MEMORY_BYTES = 64 * 2**20
@@ -127,7 +128,7 @@ class LazyMembers:
         ranges = {dim: at for dim, at in zip(self._dims, box, strict=True) if dim is not None}
         try:
             values = self._variable.isel(ranges).to_numpy()
-        except MemoryError:
+        except (MemoryError, Unclear):
             raise
         except Exception as error:  # Each codec has its own way to fail.
             source = self._variable.encoding.get("source", "the ensemble")

@@ -129,6 +129,12 @@ def find_ids(field: xr.DataArray, member_dim: str | None) -> list[Any] | None:
     return ids
 
 
+def is_other_quantity(values: xr.DataArray) -> bool:
+    """A variable called z may be a geopotential."""
+    is_called_z = role(values.name, values.attrs) == "z" and values.ndim > 1
+    return is_called_z and "standard_name" in values.attrs and not declared_kind(values)
+
+
 def _is_on_globe(field: xr.DataArray) -> bool:
     return any(role(name, values.attrs) == "latitude" for name, values in field.coords.items())
 
@@ -151,7 +157,8 @@ def _is_spatial(
     along = [
         values.variable
         for name, values in field.coords.items()
-        if dim in values.dims and (name in coordinates or role(name, values.attrs))
+        if dim in values.dims
+        and (name in coordinates or (role(name, values.attrs) and not is_other_quantity(values)))
     ]
     if any(values.ndim == 1 for values in along):
         return True

@@ -8,7 +8,8 @@ from phik_lib._checks import listing
 from phik_lib._spelling import option
 
 from ._advice import doubt
-from ._names import choose_variable, kind, role
+from ._labels import dates
+from ._names import choose_variable, key, kind, role
 
 LINKS = ("bounds", "climatology", "grid_mapping")
 _COMPANIONS = ("ancillary_variables", "cell_measures")
@@ -58,7 +59,8 @@ def find_field(
     found = [name for name, values in dataset.data_vars.items() if role(name, values.attrs)]
     if set(fields) <= set(found):  # The field itself may be called y or z.
         found = [name for name in found if name not in fields]
-    dataset = dataset.set_coords([*found, *coordinates])
+    clocks = [name for name in dataset.data_vars if name not in fields and _is_clock(dataset[name])]
+    dataset = dataset.set_coords([*found, *clocks, *coordinates])
     if variable in dataset.coords and not role(variable, dataset[variable].attrs):
         dataset = dataset if variable in dataset.dims else dataset.reset_coords(variable)
     choices = fields_in(dataset) if variable else _likeliest(dataset)
@@ -125,6 +127,11 @@ def from_groups(groups: Mapping[str, xr.Dataset], variable: str | None) -> xr.Da
     dataset = dataset.rename({name: variable or name})
     dataset.attrs["fields"] = list(fields)
     return dataset
+
+
+def _is_clock(values: xr.DataArray) -> bool:
+    is_named = key(values.name) in ("time", "times", "xtime", "validtime")
+    return is_named and values.ndim < 2 and bool(dates(values.variable))
 
 
 def _rank(values: xr.DataArray) -> int:

@@ -11,9 +11,9 @@ from phik_lib._checks import listing
 from phik_lib._spelling import option
 
 from ._advice import Unclear, doubt
-from ._dimensions import differing
+from ._dimensions import differing, is_other_quantity
 from ._fields import LINKS, is_mesh_part, linked, names_in
-from ._names import declared_kind, kind, role
+from ._names import kind, role
 from ._slicing import keep_one
 from ._units import same_unit
 from .formats.ugrid import mesh_variables
@@ -139,7 +139,7 @@ def find_axes(
     for name in ("latitude", "longitude"):
         if name in by_role and not (abs(frame[by_role[name].name]) < 999).any():
             doubt(f"{by_role.pop(name).name} is missing at every point, and is not used")
-    if "z" in by_role and _is_other_quantity(frame[by_role["z"].name]):
+    if "z" in by_role and is_other_quantity(frame[by_role["z"].name]):
         del by_role["z"]
     roles = next((pair for pair in _SPHERES if set(pair) <= set(by_role)), ("x", "y", "z"))
     axes = [by_role[name] for name in roles if name in by_role]
@@ -159,11 +159,6 @@ def find_axes(
     for dim in unplaced:
         doubt(f"dimension {dim!r} has no coordinate, so its points lie at 0, 1, 2, ...")
     return checked
-
-
-def _is_other_quantity(values: xr.DataArray) -> bool:
-    """A variable called z may be a geopotential."""
-    return values.ndim > 1 and "standard_name" in values.attrs and not declared_kind(values)
 
 
 def _in_degrees(frame: xr.Dataset) -> xr.Dataset:

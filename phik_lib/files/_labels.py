@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from contextlib import suppress
 from typing import Any
 
 import netCDF4
@@ -25,10 +26,15 @@ def dates(values: xr.Variable) -> list[Any] | None:
         flat = flat.astype("datetime64[us]").astype(object)
     elif flat.dtype.kind in "iuf" and " since " in str(values.attrs.get("units")):
         calendar = str(values.attrs.get("calendar", "standard")).lower()
+        if calendar == "360" or values.attrs["units"].startswith("months"):
+            calendar = "360_day"  # the only one whose months are a unit
         try:
             flat = netCDF4.num2date(flat, values.attrs["units"], calendar)
-        except (ValueError, OverflowError, TypeError):  # such as "months since"
+        except (ValueError, OverflowError, TypeError):  # such as "years since"
             return None
+    elif flat.dtype.kind in "SUOT":
+        with suppress(ValueError):  # WRF writes its times as text.
+            flat = [_from_text(value) for value in flat]
     if not all(hasattr(date, "microsecond") for date in flat) or not len(flat):
         return None
     half = datetime.timedelta(seconds=0.5)
@@ -96,6 +102,14 @@ def in_cells(dataset: xr.Dataset, name: str, wanted: Any) -> NDArray[np.bool_]:
     edges = xr.Variable(bounds.dims, bounds.to_numpy(), values.attrs)
     signs = np.sort(compare(edges, wanted).reshape(-1, 2))
     return (signs[:, 0] <= 0) & (signs[:, 1] > 0)
+
+
+def _from_text(value: Any) -> Any:
+    text = value.decode(errors="replace") if isinstance(value, bytes) else value
+    match = _ISO.fullmatch(text.strip()) if isinstance(text, str) else None
+    return (
+        datetime.datetime.fromisoformat(match[0]) if match and match[3] and not match[7] else value
+    )
 
 
 def _compare_dates(found: list[Any], match: re.Match[str]) -> NDArray[np.float64]:

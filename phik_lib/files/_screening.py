@@ -60,6 +60,8 @@ def failed_runs(members: Any, ids: Sequence[Any]) -> Unclear | None:
         is_number = np.abs(read(members, columns)) < 1e150
         lacking += (~is_number & is_number.any(axis=0)).sum(axis=1)
         held += is_number.any(axis=0).sum()
+    if not held:
+        return Unclear("the field is missing at every point of every run, in the part that is read")
     if not lacking.any():
         return None
     # Where most runs lack some points, the fault is in the points.

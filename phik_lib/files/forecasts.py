@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ._datasets import Reading, chosen_part
-from ._dimensions import TIMES, kind_of_dim
+from ._dimensions import TIMES, find_member_dim
 from ._labels import compare, dates, in_cells, labels
 from ._names import kind
 from ._stacking import naming, opened
@@ -83,10 +83,12 @@ def _forecast(source: Any, dataset: xr.Dataset, reading: Reading, alone: bool) -
     dims = [str(dim) for dim, size in field.sizes.items() if size > 1]
     runs = {reading.member_dim, *coordinates}
     times = [dim for dim in dims if f"{dim} position" in numbered and dim not in runs]
-    has_members = reading.member_dim or any(kind_of_dim(field, dim) == "member" for dim in dims)
-    if len(times) != 1 or (alone and not has_members):
+    if len(times) != 1:
         return None
     dim = times[0]
+    one_time = field.isel({dim: 0}).squeeze()
+    if alone and not (reading.member_dim or find_member_dim(one_time, coordinates, alone)):
+        return None
     along = [str(n) for n, values in field.coords.items() if values.dims == (dim,)]
     dated = [n for n in along if kind(n, field[n]) == "time" and dates(field[n].variable)]
     clock = [*dated, dim][0]  # A forecast's valid time comes before its start or its step.

@@ -38,6 +38,8 @@ LEVELS = np.float32([0.1, 5.1, 50])
         (pd.date_range("2020-01-01", periods=3), {}, "2020-01-02 00:00Z", 1),
         (pd.to_timedelta([0, 6, 24], "h"), {}, "1 day", 2),
         ([0, 6, 24], {"units": "hours"}, "6h", 1),
+        ([0.5, 1.5], {"units": "months since 1960-01-01"}, "1960-02", 1),
+        ([b"2020-01-01_00:00:00", b"2020-01-01_06:00:00"], {}, "2020-01-01T06:00", 1),
         (LEVELS, {}, 5.1, 1),
         ([100000, 85000], {"units": "Pa"}, "850 hPa", 1),
         (["low", "high"], {}, "high", 1),
@@ -120,6 +122,24 @@ def test_a_field_called_z_is_not_passed_over_in_silence(weather, one_run):
     )
 
 
+def test_a_geopotential_is_no_third_coordinate(weather):
+    plane = weather.drop_attrs().rename(member="case", latitude="y", longitude="x")
+    data = xr.Dataset({"z": plane.assign_attrs(standard_name="geopotential"), "t": plane})
+    with pytest.warns(UserWarning, match="could be z"):
+        assert read_ensemble(data).members.shape == (6, 40)
+
+
+def test_times_that_are_stored_as_text_beside_the_field_count(tmp_path, weather):
+    for row, hours in enumerate([(0, 6), (0, 6), (6, 9)]):
+        times = [b"2020-01-01_0%d:00:00" % hour for hour in hours]
+        run = along(weather[row], "Time", [*hours]).drop_vars("Time").to_dataset()
+        run.assign(Times=("Time", times)).to_netcdf(tmp_path / f"r{row}.nc")
+    with pytest.raises(ValueError, match="r2.nc has 2020-01-01T06:00"):
+        read_ensemble(tmp_path, isel={"Time": 0})
+    ensemble = read_ensemble(tmp_path, sel={"Time": "2020-01-01T06:00"})
+    np.testing.assert_allclose(ensemble.members[:, 0], weather[:3, 0, 0] + [1, 1, 0])
+
+
 def test_a_surface_field_is_not_passed_over_for_one_on_levels(weather):
     data = xr.Dataset({"ta": along(weather, "plev", [850, 500]), "tas": weather})
     with pytest.warns(UserWarning, match="ta is taken for the field, though it could be tas"):
@@ -169,3 +189,4 @@ def test_a_forecast_gives_its_times_and_the_members_at_each(tmp_path, weather, s
 def test_snapshots_alone_are_no_forecast(weather):
     assert open_forecast(weather.rename(member="time")) is None
     assert open_forecast(weather) is None
+    assert open_forecast(along(weather.rename(member="case"), "time", [3, 4])).times == [3, 4]

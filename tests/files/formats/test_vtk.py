@@ -162,7 +162,7 @@ def test_time_steps_are_chosen_and_never_in_silence():
 def test_each_step_of_an_adaptive_run_has_its_own_mesh():
     write_pvd("a.pvd", [[unstructured(*box(n, n), CellType.QUAD, n)] for n in (3, 4)])
     assert_linear(read_ensemble("a.pvd", variable="T", isel={"time": 0}), [3])
-    with pytest.raises((ValueError, OSError), match="at time 0, T .* another mesh"):
+    with pytest.raises(ValueError, match="at time 0, T .* another mesh"):
         read_ensemble("a.pvd", variable="T", member_dim="time_step")
 
 
