@@ -14,7 +14,7 @@ book: $(READY)  ## Execute the notebooks and write _build/html
 	$(BIN)/jupyter-book build . -W -n --keep-going
 
 lab: $(READY)-lab  ## Open the notebooks in JupyterLab
-	$(BIN)/jupyter lab notebooks
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter lab --LabApp.default_url=/lab/tree/notebooks
 
 test: $(READY)-all  ## Run the tests that need no built book
 	$(BIN)/pytest -n auto -m "not browser"

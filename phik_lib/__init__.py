@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .fidelity.multilevel import TwoLevelEnsemble as TwoLevelEnsemble
     from .fidelity.selection import Selection as Selection
     from .fidelity.selection import select_runs as select_runs
+    from .model.auto import AutoPhIK as AutoPhIK
     from .model.biphik import BiPhIK as BiPhIK
     from .model.biphik import CoBiPhIK as CoBiPhIK
     from .model.calibrated import CalibratedPhIK as CalibratedPhIK
@@ -31,6 +32,7 @@ _moved.install()
 
 # Each name is imported on first use, so that `cobiphik --help` does not wait for SciPy.
 _MODULES = {
+    "AutoPhIK": ".model.auto",
     "BiPhIK": ".model.biphik",
     "CalibratedPhIK": ".model.calibrated",
     "CoBiPhIK": ".model.biphik",

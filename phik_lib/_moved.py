@@ -76,6 +76,9 @@ class _Forwarded(ModuleType):
         else:
             setattr(*self._home(name), value)
 
+    def __delattr__(self, name: str) -> None:
+        delattr(*self._home(name))
+
     def __dir__(self) -> list[str]:
         renamed = [old.partition(":")[2] for old in _MOVED if old.startswith(f"{self.__name__}:")]
         return dir(import_module(_MOVED[self.__name__])) + renamed

@@ -8,7 +8,7 @@ import pytest
 import phik_lib
 from phik_lib import Ensemble, select_runs
 
-ENSEMBLE_MODELS = ["PhIK", "CoPhIK", "BiPhIK", "CoBiPhIK", "CalibratedPhIK"]
+ENSEMBLE_MODELS = ["PhIK", "CoPhIK", "BiPhIK", "CoBiPhIK", "CalibratedPhIK", "AutoPhIK"]
 
 
 @dataclass

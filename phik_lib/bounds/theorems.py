@@ -105,7 +105,7 @@ class Bounds:
 
         # Round-off is measured: ten times the effect of disturbing the members' last bits.
         fine *= 1 + 4 * _EPS * np.random.default_rng(0).uniform(-1, 1, fine.shape)
-        twin = Ensemble(high.points, fine, cells=high.cells, geometry=high.geometry)
+        twin = Ensemble(high.points, fine, **high.domain)
         moments = self._moments(self.phik)
         self._jitter = 10 * (self._moments(PhIK(twin, nugget=nugget).refitted(X, y)) - moments)
         self._gap = self._moments(self.biphik) - moments

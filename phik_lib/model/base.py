@@ -3,10 +3,10 @@
 import copy
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, Literal, Self, overload
+from typing import Any, Literal, Self, TypeAlias, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,6 +23,7 @@ from .readings import Readings, check_readings
 #: The most points for which an n x n covariance matrix is formed (800 MB).
 MAX_DENSE_POINTS = 10_000
 
+Progress: TypeAlias = Callable[[Any], Iterable[Any]]
 _QUIET = ContextVar("quiet", default=False)
 
 
@@ -61,40 +62,65 @@ class Model(ABC):
         ``noise`` is the readings' standard deviation: one number, or one for each sensor.
         N is at most 5,000.
         """
-        readings = self.check_readings(X, y, noise)
-        sensors = self._sensor_sites(readings)
-        vars(self).pop("_readings", None)  # A fit that fails must not leave half of the last one.
-        self._sensors = sensors
-        self._fit(sensors, readings.y[readings.kept], readings.noise[readings.kept])
+        return self._fit_readings(self.check_readings(X, y, noise))
+
+    def _fit_readings(self, readings: Readings, sensors: Sites | None = None) -> Self:
+        self._sensors = self._sensor_sites(readings) if sensors is None else sensors
         self._readings = readings
-        self.X_, self.y_, self.noise_ = readings.X, readings.y, readings.noise
+        try:
+            self._fit(self._sensors, readings.y[readings.kept], readings.noise[readings.kept])
+        except BaseException:
+            del self._readings  # A fit that fails must not leave half of the last one.
+            raise
+        self.X_ = readings.X
+        self.y_ = readings.y
+        self.noise_ = self._fitted_noise()
         self.warnings_ = self._warnings()
         if not _QUIET.get():
             for warning in self.warnings_:
-                warnings.warn(warning, stacklevel=2)
+                warnings.warn(warning, stacklevel=3)
         return self
 
     @overload
-    def predict(self, X: ArrayLike | None = None) -> Array: ...
+    def predict(self, X: ArrayLike | None = None, *, progress: Progress | None = None) -> Array: ...
     @overload
     def predict(
-        self, X: ArrayLike | None = None, *, return_std: Literal[True]
+        self,
+        X: ArrayLike | None = None,
+        *,
+        return_std: Literal[True],
+        progress: Progress | None = None,
     ) -> tuple[Array, Array]: ...
     @overload
     def predict(
-        self, X: ArrayLike | None = None, *, return_cov: Literal[True]
+        self,
+        X: ArrayLike | None = None,
+        *,
+        return_cov: Literal[True],
+        progress: Progress | None = None,
     ) -> tuple[Array, Array]: ...
     @overload
     def predict(
-        self, X: ArrayLike | None = None, *, return_std: bool = False, return_cov: bool = False
+        self,
+        X: ArrayLike | None = None,
+        *,
+        return_std: bool = False,
+        return_cov: bool = False,
+        progress: Progress | None = None,
     ) -> Array | tuple[Array, Array]: ...
     def predict(
-        self, X: ArrayLike | None = None, *, return_std: bool = False, return_cov: bool = False
+        self,
+        X: ArrayLike | None = None,
+        *,
+        return_std: bool = False,
+        return_cov: bool = False,
+        progress: Progress | None = None,
     ) -> Array | tuple[Array, Array]:
         """Return the posterior mean at X, (n,), with its deviation, (n,), or covariance, (n, n).
 
         These describe the field itself, without the sensors' noise. The mean and deviation are
         computed in blocks, for any n. The covariance is refused beyond 10,000 points.
+        ``progress`` wraps the list of blocks, as ``tqdm`` does.
         """
         if return_std and return_cov:
             raise ValueError("ask for return_std or return_cov, not both")
@@ -106,10 +132,10 @@ class Model(ABC):
             np.fill_diagonal(covariance, np.maximum(covariance.diagonal(), 0))
             return self._moments(sites, False)[0], covariance
         mean, std = np.empty(len(points)), np.empty(len(points) if return_std else 0)
-        for rows, sites in self._blocks(points):
+        for rows, sites in self._blocks(points, progress):
             mean[rows], variance = self._moments(sites, return_std)
             if variance is not None:
-                std[rows] = np.sqrt(np.maximum(variance, 0))
+                std[rows] = self._deviation(variance)
         return (mean, std) if return_std else mean
 
     def interval(self, X: ArrayLike | None = None, *, level: float = 0.95) -> tuple[Array, Array]:
@@ -162,6 +188,10 @@ class Model(ABC):
         """A model whose covariance is the one to plan sensors with, before there is any reading."""
         return self
 
+    def rehearsed(self) -> Self:
+        """A model for fits to most of the same sensors, which keeps what no reading has swayed."""
+        return self
+
     def interval_from(self, mean: Array, std: Array, level: float = 0.95) -> tuple[Array, Array]:
         """The interval that goes with a prediction already made."""
         half = self.quantile(0.5 + _check_level(level) / 2) * std
@@ -196,6 +226,12 @@ class Model(ABC):
     def quantile(self, probability: float) -> float:
         """A quantile of the posterior, in standard deviations from the mean."""
         return float(ndtri(probability))
+
+    def _deviation(self, variance: Array) -> Array:
+        return np.sqrt(np.maximum(variance, 0))
+
+    def _fitted_noise(self) -> Array:
+        return self._readings.noise
 
     def _warnings(self) -> list[Warning]:
         """What to warn of after a fit."""
@@ -238,8 +274,10 @@ class Model(ABC):
         """The height of the tallest array that prediction forms, which sets the size of a block."""
         return 4 * len(self._sensors)
 
-    def _blocks(self, points: Array) -> Iterator[tuple[slice, Any]]:
-        for rows in slices(len(points), self.block_height()):
+    def _blocks(
+        self, points: Array, progress: Progress | None = None
+    ) -> Iterator[tuple[slice, Any]]:
+        for rows in (progress or iter)(list(slices(len(points), self.block_height()))):
             yield rows, self.sites_at(points, rows)
 
     def _dense_sites(self, points: Array, purpose: str) -> Sites:
@@ -289,13 +327,6 @@ class EnsembleModel(Model):
 
     def block_height(self) -> int:
         return max(self.ensemble.runs.shape[0], super().block_height())
-
-    def without_readings(self) -> Self:
-        """A copy that stands for the model's prior: its fit to a reading too noisy to count."""
-        ensemble = self.ensemble
-        first = [ensemble.valid.argmax()]
-        size = np.nanmax(np.abs(ensemble.mean) + ensemble.std) or 1.0
-        return self.refitted(ensemble.points[first], ensemble.mean[first], 1e12 * size)
 
     def _warnings(self) -> list[Warning]:
         sensors: Any = self._sensors

@@ -120,7 +120,7 @@ class PhIK(EnsembleModel):
         what = (
             f" missed by up to {misfit.max():.3g}. The members vary in too few ways for "
             f"{len(misfit)} sensors, and the error bars are too narrow; add members, give the "
-            "noise, or use CalibratedPhIK"
+            "noise, or use AutoPhIK"
         )
         start = "the ensemble cannot match the readings: sensor "
         return [RankWarning(start, np.flatnonzero(missed), what)]

@@ -24,7 +24,7 @@ def field(model, problem):
 @pytest.mark.parametrize("count", [1, 7])
 def test_a_repeated_sensor_counts_once(make_problem, name, apart, count):
     p = make_problem(n_sensors=count)
-    model = p.model(name).fit(np.vstack([p.X, p.X[0] + apart]), np.r_[p.y, p.y[0]])
+    model = p.model(name).fit(np.vstack([p.X, p.X[0] + apart]), np.r_[p.y, p.y[0]], noise=0)
     assert_allclose(field(model, p), field(p.fitted(name), p), atol=1e-6)
     assert model.leave_one_out()[0].shape == (count + 1,)
 
@@ -32,7 +32,7 @@ def test_a_repeated_sensor_counts_once(make_problem, name, apart, count):
 def test_two_readings_at_one_place_need_noise(problem, name):
     X, y = np.vstack([problem.X, problem.X[2]]), np.r_[problem.y, problem.y[2] + 0.2]
     with pytest.raises(ValueError, match="sensor 2 and sensor 7.*noise"):
-        problem.model(name).fit(X, y)
+        problem.model(name).fit(X, y, noise=0)
     mean = problem.model(name).fit(X, y, noise=0.1).predict(X[2])
     assert mean[0] == pytest.approx(y[2] + 0.1, abs=0.1)
 
@@ -138,7 +138,7 @@ def test_any_kind_of_array(problem, name, convert):
     expected = field(p.fitted(name), p)
     inputs = [convert(a) for a in (p.members, p.X, p.y, p.points)]
     model = (p if name == "CoKriging" else p.but(members=inputs[0])).model(name)
-    result = model.fit(*inputs[1:3]).predict(inputs[3], return_std=True)
+    result = model.fit(*inputs[1:3], noise=0).predict(inputs[3], return_std=True)
     assert result[0].dtype == result[1].dtype == np.float64
     assert_allclose(result, expected, atol=1e-3)
     for given, original in zip(inputs, (p.members, p.X, p.y, p.points), strict=True):
@@ -216,7 +216,8 @@ def test_prediction_holds_a_block_at_a_time(make_problem, name):
 
 
 def test_fitted_models_predict_the_same_in_another_process(problem):
-    names = ["Kriging", "CoKriging", "PhIK", "CoPhIK", "BiPhIK", "CoBiPhIK", "CalibratedPhIK"]
+    names = ["Kriging", "CoKriging", "PhIK", "CoPhIK", "BiPhIK", "CoBiPhIK"]
+    names += ["CalibratedPhIK", "AutoPhIK"]
     models = [problem.fitted(name) for name in names]
     code = """
 import pickle, sys

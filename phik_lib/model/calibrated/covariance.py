@@ -1,9 +1,10 @@
-"""The family of prior covariances over which `CalibratedPhIK` averages.
+"""The family of prior covariances over which `CalibratedPhIK` and `AutoPhIK` average.
 
 Eight positive parameters pick one covariance, and each of them scales one fixed matrix, its term.
-With t the terms, l the two lengths and a the six amplitudes, entry by entry::
+Writing [name] for a term times its parameter squared (divided by it, for the two lengths)::
 
-    k = matern(t0 / l0^2 + t1 / l1^2) * (a2^2 t2 + a3^2 t3 + a4^2 t4) + a5^2 t5 + a6^2 t6 + a7^2 t7
+    k = matern([length] + [likeness]) * ([even] + [spread] + [level])
+        + [offset] + [gain] + [ensemble]
 
 Values are departures from the ensemble's mean, in units of its typical spread, and coordinates are
 in units of the domain's extent. So one set of constants serves every field.
@@ -14,15 +15,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from phik_lib._checks import Array
+from phik_lib._checks import Array, Indices
 from phik_lib.ensemble.ensemble import Ensemble
 from phik_lib.ensemble.sites import EnsembleSites
-from phik_lib.gaussian.kernels import KERNELS
+from phik_lib.gaussian.kernels import KERNELS, Kernel
 from phik_lib.space.geometry import embed
 
 #: The parameters: two lengths, three amplitudes of the discrepancy, three of field-wide patterns.
 NAMES = ("length", "likeness", "even", "spread", "level", "offset", "gain", "ensemble")
-LENGTHS, LOCAL, GLOBAL, AMPLITUDES = slice(0, 2), slice(2, 5), slice(5, 8), slice(2, 8)
+LENGTH, LIKENESS, EVEN, SPREAD, LEVEL, OFFSET, GAIN, ENSEMBLE = range(len(NAMES))
+LENGTHS = slice(LENGTH, EVEN)
+LOCAL = slice(EVEN, OFFSET)
+GLOBAL = slice(OFFSET, None)
+AMPLITUDES = slice(EVEN, None)
 POWERS = np.array([-2, -2, 2, 2, 2, 2, 2, 2])
 
 #: Where the spread is below this share of its typical value, correlations fade to zero.
@@ -38,7 +43,7 @@ class Features(NamedTuple):
     spread: Array  # The ensemble's standard deviation.
     level: Array  # The ensemble's mean, standardized over the field.
 
-    def take(self, rows: slice) -> "Features":
+    def take(self, rows: slice | Indices) -> "Features":
         return Features(*(values[rows] for values in self))
 
 
@@ -51,8 +56,10 @@ class Scales:
         self.unit = float(np.sqrt(np.mean(ensemble.std[ensemble.valid] ** 2)))
         if self.unit <= 1e-13 * size:  # Identical members leave only the readings to give a unit.
             self.unit = max(float(np.sqrt(np.mean(residuals**2))), 1e-9 * size) or 1.0
-        self.center, self.contrast = mean.mean(), np.hypot(mean.std(), self.unit)
-        self.origin, self.extent = embed(ensemble.points[:1], ensemble.geometry), ensemble.extent
+        self.center = mean.mean()
+        self.contrast = np.hypot(mean.std(), self.unit)
+        self.origin = embed(ensemble.points[:1], ensemble.geometry)
+        self.extent = ensemble.extent
 
     def features(self, sites: EnsembleSites) -> Features:
         spread = np.sqrt(sites.variance) / self.unit
@@ -67,16 +74,16 @@ class Scales:
 def pair_terms(a: Features, b: Features, ensemble: Array) -> Array:
     """The eight terms between two sets of locations, (8, a, b), given the ensemble's covariance."""
     terms = np.empty((len(NAMES), *ensemble.shape))
-    terms[0] = cdist(a.coordinates, b.coordinates, "sqeuclidean")
+    terms[LENGTH] = cdist(a.coordinates, b.coordinates, "sqeuclidean")
     # Half the squared distance between two locations' standardized anomalies, which is one less
     # their correlation: locations are close if the members move together at them.
     size_a, size_b = np.hypot(a.spread, AGREEMENT), np.hypot(b.spread, AGREEMENT)
     halves = np.add.outer((a.spread / size_a) ** 2 / 2, (b.spread / size_b) ** 2 / 2)
-    terms[1] = np.maximum(halves - ensemble / np.outer(size_a, size_b), 0)
-    terms[2] = terms[5] = 1
-    terms[3] = np.outer(a.spread, b.spread)
-    terms[4] = terms[6] = np.outer(a.level, b.level)
-    terms[7] = ensemble
+    terms[LIKENESS] = np.maximum(halves - ensemble / np.outer(size_a, size_b), 0)
+    terms[EVEN] = terms[OFFSET] = 1
+    terms[SPREAD] = np.outer(a.spread, b.spread)
+    terms[LEVEL] = terms[GAIN] = np.outer(a.level, b.level)
+    terms[ENSEMBLE] = ensemble
     return terms
 
 
@@ -87,10 +94,10 @@ def variances(thetas: Array, a: Features) -> Array:
     return np.exp(POWERS * thetas)[:, AMPLITUDES] @ terms
 
 
-def covariance(theta: Array, terms: Array) -> Array:
+def covariance(theta: Array, terms: Array, kernel: Kernel = MATERN) -> Array:
     """The prior covariance, (a, b), for the log parameters theta, (8,)."""
     weights, flat = np.exp(POWERS * theta), terms.reshape(len(terms), -1)
-    values = MATERN.value(weights[LENGTHS] @ flat[LENGTHS])
+    values = kernel.value(weights[LENGTHS] @ flat[LENGTHS])
     values *= weights[LOCAL] @ flat[LOCAL]
     values += weights[GLOBAL] @ flat[GLOBAL]
     return values.reshape(terms.shape[1:])

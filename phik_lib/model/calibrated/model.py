@@ -1,25 +1,21 @@
 """PhIK that allows for a wrong ensemble, and for not knowing how wrong. It is not in the paper."""
 
 from collections.abc import Iterator
-from typing import Self
 
 import numpy as np
-from scipy.special import stdtrit
 
 from phik_lib._checks import Array
 from phik_lib.ensemble.sites import EnsembleSites
 from phik_lib.ensemble.storage import slices
 from phik_lib.gaussian.conditioning import squared_norms
-from phik_lib.model.base import EnsembleModel
+from phik_lib.gaussian.likelihood import JITTER
+from phik_lib.model.student import PRIOR_DEGREES, StudentModel, into_whitener
 
 from .covariance import NAMES, Scales, covariance, pair_terms, variances
-from .parameters import Evidence, laplace, representatives
-
-#: The Student-t's degrees of freedom before any reading; each reading adds one.
-PRIOR_DEGREES = 4
+from .parameters import laplace, representatives
 
 
-class CalibratedPhIK(EnsembleModel):
+class CalibratedPhIK(StudentModel):
     r"""PhIK with a model of the ensemble's own error, and no settings.
 
     The field is the ensemble's Gaussian process plus an offset, a multiple of the ensemble's mean
@@ -71,28 +67,26 @@ class CalibratedPhIK(EnsembleModel):
 
     def _fit(self, sensors: EnsembleSites, y: Array, noise: Array) -> None:
         self._scales = scales = Scales(self.ensemble, y - sensors.mean)
-        features = scales.features(sensors)
-        self._residuals, self._noise = (y - sensors.mean) / scales.unit, noise / scales.unit
+        self._residuals = (y - sensors.mean) / scales.unit
+        self._noise = noise / scales.unit
         ensemble = scales.ensemble_covariance(sensors, sensors)
-        readings = (features, ensemble, self._residuals, self._noise)
-
-        self._thetas = representatives(*laplace(*readings))
+        features = scales.features(sensors)
+        self._thetas = representatives(*laplace(features, ensemble, self._residuals, self._noise))
         self.parameters_ = dict(zip(NAMES, np.exp(self._thetas.T), strict=True))
         self.degrees_of_freedom_ = PRIOR_DEGREES + len(y)
+        del ensemble
 
-        # Row j of each belongs to the j-th Gaussian process. Multiplying by an inverse factor is
-        # several times faster than solving with the factor, for the many points to come.
-        evidence, identity = Evidence(*readings), np.eye(len(y))
-        self._whiteners = [evidence.gaussian(theta).whiten(identity) for theta in self._thetas]
+        # Row j of each belongs to the j-th Gaussian process. Each matrix is inverted in place.
+        matrices = np.empty((len(self._thetas), len(y), len(y)))
+        for block in slices(len(y), 4 * len(y)):
+            part = EnsembleSites(self.ensemble, sensors.points[block], sensors.runs[:, block])
+            for j, columns, prior in self._priors(sensors, part):
+                matrices[j, :, block][:, columns] = prior
+        diagonal = np.arange(len(y))
+        matrices[:, diagonal, diagonal] *= 1 + JITTER
+        matrices[:, diagonal, diagonal] += self._noise**2
+        self._whiteners = [into_whitener(matrix) for matrix in matrices]
         self._weights = np.array([w.T @ (w @ self._residuals) for w in self._whiteners])
-
-    def prior(self) -> Self:
-        return self.without_readings()
-
-    @property
-    def _tails(self) -> float:
-        """A Student-t's variance over its squared scale. The scale is the average's deviation."""
-        return self.degrees_of_freedom_ / (self.degrees_of_freedom_ - 2)
 
     def _moments(self, sites: EnsembleSites, with_variance: bool) -> tuple[Array, Array | None]:
         features = self._scales.features(sites)
@@ -125,15 +119,6 @@ class CalibratedPhIK(EnsembleModel):
         field = np.maximum(1 / precisions - self._noise**2, 0).mean(axis=0) + misses.var(axis=0)
         unit = self._scales.unit
         return unit * misses.mean(axis=0), unit**2 * (self._tails * field + self._noise**2)
-
-    def quantile(self, probability: float) -> float:
-        return float(stdtrit(self.degrees_of_freedom_, probability) / np.sqrt(self._tails))
-
-    def _sample(self, points: Array, n_samples: int, rng: np.random.Generator) -> Array:
-        gaussian, mean = super()._sample(points, n_samples, rng), self.predict(points)
-        degrees = self.degrees_of_freedom_
-        stretch = np.sqrt((degrees - 2) / rng.chisquare(degrees, (n_samples, 1)))
-        return mean + stretch * (gaussian - mean)
 
     def _priors(self, a: EnsembleSites, b: EnsembleSites) -> Iterator[tuple[int, slice, Array]]:
         """Each process's prior covariance between a and b, a few columns at a time."""
