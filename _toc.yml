@@ -29,6 +29,7 @@ parts:
       - file: notebooks/ks_time_stepping
       - file: book/report
       - file: book/errata
+      - file: book/paper_map
   - caption: Beyond the paper
     chapters:
       - file: notebooks/calibrated

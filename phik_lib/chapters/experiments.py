@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +11,15 @@ from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
 from phik_lib._atomic import atomic_path
-from phik_lib._checks import Array, as_count, as_number
+from phik_lib._checks import Array, Indices, as_count, as_number
 from phik_lib.ensemble.ensemble import Ensemble
+from phik_lib.fidelity.selection import Selection, select_runs
 from phik_lib.gaussian.kernels import as_kernel
+from phik_lib.model.base import Model
+from phik_lib.model.biphik import BiPhIK, CoBiPhIK
+from phik_lib.model.cophik import CoPhIK
+from phik_lib.model.kriging import Kriging
+from phik_lib.model.phik import PhIK
 from phik_lib.placement.learning import Step
 from phik_lib.plotting.numbers import number, percent
 from phik_lib.plotting.tables import table
@@ -55,6 +61,25 @@ def check_settings(
     path = settings["results_path"]
     if path and (not isinstance(path, str | os.PathLike) or Path(path).is_dir()):
         raise ValueError(f"results_path must name a file, not {path!r}")
+
+
+def five_models(
+    full: Ensemble,
+    selection: Selection,
+    high: Ensemble,
+    *,
+    kernel: str,
+    rho: float | None,
+    nugget: float,
+) -> dict[str, Model]:
+    """Return the methods that the paper compares, by name and not yet fitted."""
+    return {
+        "Kriging": Kriging(kernel=kernel),
+        "PhIK": PhIK(full, nugget=nugget),
+        "CoPhIK": CoPhIK(full, kernel=kernel, rho=rho, nugget=nugget),
+        "BiPhIK": BiPhIK(selection, high, nugget=nugget),
+        "CoBiPhIK": CoBiPhIK(selection, high, kernel=kernel, rho=rho, nugget=nugget),
+    }
 
 
 class Comparison:
@@ -166,6 +191,23 @@ class Comparison:
             temporary.write_text(json.dumps(results, indent=2, allow_nan=False) + "\n")
 
 
+def lifting_study(low: Ensemble, full: Ensemble, most: int) -> tuple[Indices, Array, Array]:
+    """Return the K numbers of fine runs up to `most`, their δ1 and δ2, (K, 2), and δ1's floor."""
+    counts = np.arange(1, min(most, full.n_members) + 1)
+    lifting = []
+    for count in counts:
+        chosen = select_runs(low, int(count))
+        runs = Ensemble(full.points, full.members[chosen.indices], cells=full.cells)
+        lifting.append(deltas(full.members, chosen.lift(runs).members))
+    return counts, np.array(lifting), rank_floors(full, counts)
+
+
+def rank_floors(full: Ensemble, ranks: Iterable[Any]) -> Array:
+    """Return the members' root-mean-square error under the best approximation of each rank."""
+    singular = np.linalg.svd(full.members, compute_uv=False)
+    return np.sqrt([np.sum(singular[rank:] ** 2) / full.n_members for rank in ranks])
+
+
 def spread_curves(trials: Sequence[Comparison]) -> dict[str, tuple[ArrayLike, ArrayLike]]:
     """Return the trials' errors as ``error_curves`` takes them, with the ensemble mean's."""
     counts = trials[0].counts
@@ -177,10 +219,13 @@ def spread_curves(trials: Sequence[Comparison]) -> dict[str, tuple[ArrayLike, Ar
     return curves
 
 
-def show_spread(trials: Sequence[Comparison], caption: str) -> None:
+def show_spread(trials: Sequence[Comparison], caption: str = "") -> None:
     """Display the quantiles over `trials` of the errors at the given sensors, and of δ1 and δ2."""
     samples = {"Ensemble mean": [trial.prior_error for trial in trials]}
     samples |= {name: [trial.errors[name][0] for trial in trials] for name in trials[0].errors}
     samples |= {"δ₁": [t.delta_1 for t in trials], "δ₂": [t.delta_2 for t in trials]}
-    rows = [[name, *np.quantile(values, [0.1, 0.5, 0.9])] for name, values in samples.items()]
-    table(rows, ["", "10%", "Median", "90%"], caption=caption)
+    rows = []
+    for name, values in samples.items():
+        written = number if name.startswith("δ") else percent
+        rows.append([name, *map(written, np.quantile(values, [0.1, 0.5, 0.9]))])
+    table(rows, ["", "10% quantile", "Median", "90% quantile"], caption=caption)

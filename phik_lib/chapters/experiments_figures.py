@@ -9,13 +9,40 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from phik_lib._checks import Array
-from phik_lib.plotting.fields import draw_field, draw_sensors
+from phik_lib.chapters.experiments import Comparison
+from phik_lib.plotting.fields import color_scale, draw_field, draw_sensors
 from phik_lib.plotting.lines import error_curves
 from phik_lib.plotting.style import method_style, panels
 
 Curves = Mapping[str, tuple[ArrayLike, ArrayLike]]
 
 _ANGLES = np.pi * np.arange(5) / 2, ["0", "π/2", "π", "3π/2", "2π"]
+
+
+def plate_maps(mesh: Any, result: Comparison, names: Sequence[str], added: int = 0) -> Figure:
+    """Draw a column of mean, deviation and error for each method, with `added` sensors more.
+
+    Means share a color scale, and so do errors. Each deviation has its own, since one method's can
+    be a thousandth of another's.
+    """
+    figure, axes = panels(3, len(names), height=4.5, sharex=True, sharey=True, squeeze=False)
+    figure.set_layout_engine("constrained", wspace=0.07)  # keeps a color bar by its own panel
+    means = [result.mean[name][added] for name in names]
+    quantities = [
+        ("mean", "value", means),
+        ("std", "std", [result.std[name][added] for name in names]),
+        ("error", "error", [mean - result.truth for mean in means]),
+    ]
+    for row, (title, kind, fields) in zip(axes, quantities, strict=True):
+        for ax, name, field in zip(row, names, fields, strict=True):
+            scale = color_scale([field] if kind == "std" else fields, kind)
+            artist = draw_field(ax, mesh, field, kind=kind, limits=(scale["vmin"], scale["vmax"]))
+            draw_sensors(ax, result.sensors(added)[name], n_given=result.counts[0])
+            ax.set(title=f"{name}: {title}", xlabel="$x$", ylabel="$y$")
+            ax.label_outer()
+            strip = ax.inset_axes((1.04, 0, 0.035, 1))
+            figure.colorbar(artist, cax=strip, ticks=MaxNLocator(4, steps=[1, 2, 5, 10]))
+    return figure
 
 
 def lifting_curves(
@@ -63,7 +90,7 @@ def plate(fine: Any, coarse: Any, temperature: ArrayLike, sensors: ArrayLike) ->
     artist = draw_field(bottom, fine, temperature)
     draw_sensors(bottom, sensors)
     bottom.set(xlim=(-0.58, 0.58), ylim=(-0.28, 0.28), xlabel="$x$", ylabel="$y$")
-    bottom.set_title(f"Truth on the fine mesh, {len(fine.points)} nodes")
+    bottom.set_title(f"True temperature on the fine mesh, {len(fine.points)} nodes")
     figure.colorbar(artist, cax=bottom.inset_axes((1.03, 0, 0.03, 1)), label="temperature")
     return figure
 

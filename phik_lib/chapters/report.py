@@ -7,8 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from phik_lib.plotting.numbers import number
+from phik_lib.plotting.tables import table
 
 REPRODUCED, IN_KIND, NOT_REPRODUCED = "reproduced", "reproduced in kind", "not reproduced"
+BETTER, UNTESTABLE = "better than printed", "cannot be tested"
+#: Each verdict's mark, and the class that colors it in the book.
+_LOOKS = {
+    REPRODUCED: ("✓", "yes"),
+    IN_KIND: ("≈", "near"),
+    BETTER: ("↑", "better"),
+    UNTESTABLE: ("?", "open"),
+    NOT_REPRODUCED: ("✗", "no"),
+}
 
 #: A number is reproduced within the first factor, and in kind within the second.
 CLOSE, SIMILAR = 1.25, 2.0
@@ -87,8 +97,82 @@ def judge_below(values: Iterable[float], limit: float) -> Finding:
     return Finding(f"{number(median)}; {finding.ours}", finding.verdict)
 
 
+def judge_error(values: Iterable[float], low: float, high: float | None = None) -> Finding:
+    """Judge a printed error as `judge_number` does, but give a far smaller one its due.
+
+    Examples
+    --------
+    >>> judge_error([1e-4], 0.0039).verdict, judge_error([0.5], 0.0039).verdict
+    ('better than printed', 'not reproduced')
+    """
+    measured = list(values)
+    finding = judge_number(measured, low, high)
+    return Finding(finding.ours, BETTER) if np.median(measured) < low / SIMILAR else finding
+
+
+def judge_fragile_number(values: Iterable[float], low: float, high: float | None = None) -> Finding:
+    """Judge a number by its values for all the outcomes that round-off can give.
+
+    If those differ by more than the widest tolerance, any verdict would be luck.
+
+    Examples
+    --------
+    >>> judge_fragile_number([0.004, 0.004, 0.09], 0.11)
+    Finding(ours='0.004 to 0.09', verdict='cannot be tested')
+    """
+    measured = list(values)
+    finding = judge_number(measured, low, high)
+    least, most = min(measured), max(measured)
+    if most > SIMILAR * least:
+        return Finding(f"{number(least)} to {number(most)}", UNTESTABLE)
+    return finding
+
+
+def judge_fragile_statement(holds: Iterable[bool]) -> Finding:
+    """Judge a statement by all the outcomes that round-off can give.
+
+    These are not equally likely, so a majority means nothing. But one is enough for the paper.
+
+    Examples
+    --------
+    >>> judge_fragile_statement([True, False, False])
+    Finding(ours='holds in 1 of 3', verdict='cannot be tested')
+    """
+    outcomes = list(holds)
+    finding = judge_statement(outcomes)
+    if finding.verdict != REPRODUCED and any(outcomes):
+        return Finding(finding.ours, UNTESTABLE)
+    return finding
+
+
+@dataclass(frozen=True)
+class Row:
+    """A claim, what the paper gives for it, our finding, and the anchor of the evidence."""
+
+    claim: str
+    paper: str | float
+    finding: Finding
+    evidence: str
+
+
+def badge(verdict: str) -> str:
+    """Return the HTML that shows a verdict with its mark and color."""
+    mark, look = _LOOKS[verdict]
+    return f'<span class="verdict verdict-{look}">{mark} {verdict}</span>'
+
+
+def show_rows(rows: Iterable[Row]) -> None:
+    """Display the rows as a table, each claim linked to its evidence."""
+    cells = [
+        [f"[{row.claim}](#{row.evidence})", str(row.paper), row.finding.ours]
+        + [badge(row.finding.verdict)]
+        for row in rows
+    ]
+    table(cells, ["Claim", "Paper", "Ours", "Verdict"], markdown=True)
+
+
 def headline(findings: Iterable[Finding]) -> str:
-    """Count the verdicts in a sentence.
+    """Count the first three verdicts in a sentence, for the report of the first release.
 
     Examples
     --------

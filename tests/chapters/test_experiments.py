@@ -70,6 +70,21 @@ def test_results_are_those_of_the_chapters_own_models(run, name):
     assert results["errors"]["PhIK"] == pytest.approx(error, rel=1e-6)
 
 
+@pytest.mark.parametrize("name", SMALL)
+def test_the_plain_fit_is_the_one_that_the_comparison_scores(run, name):
+    results, variables = run(name, noise=0.1, kernel="matern32", nugget=1e-6)
+    method = type(variables["model"]).__name__
+    assert variables["error"] == pytest.approx(results["errors"][method], rel=1e-6)
+
+
+def test_the_lifting_study_of_orthogonal_members():
+    ensemble = Ensemble([0.0, 1.0, 2.0], np.diag([1.0, 3.0, 2.0]))
+    counts, lifting, floors = experiments.lifting_study(ensemble, ensemble, 5)
+    assert counts.tolist() == [1, 2, 3]
+    assert lifting == pytest.approx(np.array([[2, 2], [1, 1], [0, 0]]))
+    assert floors == pytest.approx(np.sqrt([5 / 3, 1 / 3, 0]))
+
+
 def test_branin_at_the_papers_size_agrees_with_an_independent_implementation(run):
     results, _ = run("branin", n_members=300, n_high=21, n_fine=41, n_coarse=21)
     errors = results["errors"]

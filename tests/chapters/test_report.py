@@ -83,3 +83,32 @@ def test_headline_counts_each_verdict():
     assert report.headline(findings) == (
         "Of 6 claims, 3 reproduced, 1 reproduced in kind and 2 did not reproduce."
     )
+
+
+@pytest.mark.parametrize(
+    ("ours", "verdict"),
+    [(0.49, report.BETTER), (0.5, IN_KIND), (1, REPRODUCED), (2.1, NOT_REPRODUCED)],
+)
+def test_only_a_smaller_error_is_better_than_printed(ours, verdict):
+    assert report.judge_error(iter([ours]), 1).verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("outcomes", "verdict"),
+    [
+        ([0.9, 1, 1.1], REPRODUCED),
+        ([9, 10, 11], NOT_REPRODUCED),
+        ([1, 1, 3], report.UNTESTABLE),
+        ([1, 10, 10], report.UNTESTABLE),
+    ],
+)
+def test_a_number_that_round_off_moves_is_neither_confirmed_nor_refuted(outcomes, verdict):
+    assert report.judge_fragile_number(iter(outcomes), 1).verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("wins", "verdict"),
+    [(9, REPRODUCED), (8, report.UNTESTABLE), (1, report.UNTESTABLE), (0, NOT_REPRODUCED)],
+)
+def test_a_statement_that_holds_for_some_outcomes_cannot_be_tested(wins, verdict):
+    assert report.judge_fragile_statement(np.arange(10) < wins).verdict == verdict
