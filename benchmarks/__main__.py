@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_info
 
 from phik_lib._atomic import atomic_path
 
-from . import building, ensembles, kriging, simulations, streaming
+from . import building, command, ensembles, kriging, simulations, streaming
 from .measure import Row
 
 RECORD = Path(__file__).parents[1] / "book" / "benchmarks.json"
@@ -33,6 +33,7 @@ CASES = {
         simulations.heat_plate,
         ensembles.scaling,
         streaming.streaming,
+        command.command,
         building.book,
     )
 }

@@ -12,12 +12,12 @@ from phik_lib import files
 from phik_lib._atomic import atomic_path
 from phik_lib._checks import Array
 from phik_lib.commands._options import check_outputs, count, describe, require_members
-from phik_lib.commands._progress import stage
+from phik_lib.commands._progress import bar, stage
 from phik_lib.commands._sensors import judge, sensor_table, suggest_sensors
 from phik_lib.files.ensembles import files_in
 from phik_lib.files.results import result_files, write_csv
 from phik_lib.model.base import Model
-from phik_lib.validation.overshoot import range_exceeded
+from phik_lib.model.overshoot import range_exceeded
 
 _MODELS = {"auto": "AutoPhIK", "calibrated": "CalibratedPhIK", "phik": "PhIK", "cophik": "CoPhIK"}
 _NOT_TABLES = (".nc", ".nc4", ".npz", ".npy", ".mat", ".vtu", ".zarr", ".grib", ".grib2", ".grb")
@@ -78,6 +78,8 @@ def run(
     click.echo(f"Sensors: {len(readings.y):,} from column {readings.value_column!r}{exact}")
     with stage("Fitting"):
         readings.fit(model)
+    if isinstance(model, phik_lib.AutoPhIK):
+        click.echo(model.summary())
     checks, suspects = judge(model, readings, prior, source.layout.units)
     suggested = suggest_sensors(model, source, suggest, criterion or "integrated")
 
@@ -125,7 +127,9 @@ def _predict(
     model: Model, source: files.LabeledEnsemble, prior: phik_lib.Ensemble
 ) -> tuple[Array, Array]:
     X = None if hasattr(model, "ensemble") else source.points[source.valid]
-    mean, std = model.predict(X, return_std=True)
+    mean, std = model.predict(X, return_std=True, progress=bar("Predicting"))
+    if isinstance(model, phik_lib.AutoPhIK):  # It warns by itself.
+        return mean, std
     if seen := range_exceeded(mean, prior, model.y_):
         warnings.warn(
             f"the result runs from {np.nanmin(mean):.4g} to {np.nanmax(mean):.4g}, far outside "

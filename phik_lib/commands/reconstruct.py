@@ -88,8 +88,8 @@ def _bounds(ctx: click.Context, param: click.Parameter, text: str | None) -> Any
 @_sensors("--encoding", metavar="NAME", help="The table's code page, such as cp1251.")
 @_model(
     "--method",
-    type=click.Choice(["calibrated", "phik", "cophik", "kriging"], case_sensitive=False),
-    default="calibrated",
+    type=click.Choice(["auto", "calibrated", "phik", "cophik", "kriging"], case_sensitive=False),
+    default="auto",
     metavar="NAME",
     show_default=True,
     help="auto, calibrated, phik, cophik or kriging. All but auto take readings without a noise "

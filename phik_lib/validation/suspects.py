@@ -24,7 +24,11 @@ def leave_one_out(
         return model.leave_one_out()
     with quietly():  # The full fit has warned already.
         comparison = compare(
-            [model], readings.X, readings.y, noise=readings.given_noise, progress=progress
+            [model.rehearsed()],
+            readings.X,
+            readings.y,
+            noise=readings.given_noise,
+            progress=progress,
         )
     (score,) = comparison.scores.values()
     return score.residuals, score.std
@@ -72,6 +76,7 @@ def find_suspects(model: Model) -> dict[int, float]:
     level = 1 - _FALSE_ALARMS / len(y)
     kept, scores = np.arange(len(y)), _scores(model)
     suspects: dict[int, float] = {}
+    model = model.rehearsed()
     while len(suspects) < MOST_SUSPECTS:
         worst = int(kept[scores.argmax()])
         leaving = readings.position[kept] == readings.position[worst]  # with its exact repeats

@@ -1,7 +1,11 @@
 """`cobiphik reconstruct` and `cobiphik select`, as a user runs them."""
 
 import json
+import os
+import re
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import meshio
@@ -54,7 +58,7 @@ def folder(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("method", "name"),
     [
-        ("", "CalibratedPhIK"),
+        ("", "AutoPhIK"),
         ("calibrated", "CalibratedPhIK"),
         ("phik", "PhIK"),
         ("cophik", "CoPhIK"),
@@ -84,7 +88,7 @@ def test_each_method_gives_what_the_library_gives(method, name):
 
 def test_suggestions_follow_the_criterion():
     ensemble = read_ensemble("e.nc")
-    model = read_sensors("s.csv", ensemble).fit(phik_lib.CalibratedPhIK(ensemble))
+    model = read_sensors("s.csv", ensemble).fit(phik_lib.AutoPhIK(ensemble))
     places = {}
     for criterion in "variance", "integrated":
         run(f"reconstruct e.nc s.csv --report r.csv --suggest 3 --criterion {criterion}")
@@ -188,12 +192,36 @@ def field_of(line):
     return xr.load_dataset("f.nc")["mean"]
 
 
+def test_noise_is_estimated_unless_it_is_given():
+    write_sensors(errors=0.1 * np.random.default_rng(1).normal(size=12))
+    pd.read_csv("s.csv").drop(columns="noise").to_csv("s.csv", index=False)
+    output = run("reconstruct e.nc s.csv --report r.csv")
+    ensemble = read_ensemble("e.nc")
+    model = read_sensors("s.csv", ensemble).fit(phik_lib.AutoPhIK(ensemble))
+    assert model.summary() in output and "taken as exact" not in output
+    assert pd.read_csv("r.csv")["noise"].between(0.03, 0.3).all()
+    assert "taken as exact" in run("reconstruct e.nc s.csv --noise 0 --report r.csv")
+    assert not pd.read_csv("r.csv")["noise"].any()
+    assert "taken as exact" in run("reconstruct e.nc s.csv --method calibrated")
+
+
 @pytest.mark.parametrize("kernel", KERNELS)
 def test_each_kernel_of_the_library_is_offered(kernel):
     ensemble = read_ensemble("e.nc")
     model = read_sensors("s.csv", ensemble).fit(phik_lib.Kriging(kernel=kernel))
     mean = field_of(f"reconstruct e.nc s.csv --method kriging --kernel {kernel}")
     np.testing.assert_allclose(mean.values.ravel(), model.predict(ensemble.points))
+
+
+def test_an_overshoot_is_named_and_bounds_prevent_it():
+    x = np.linspace(0, 1, 41)
+    ice = 100 / (1 + np.exp((np.linspace(0.3, 0.7, 6)[:, None] - x) / 0.01))
+    xr.DataArray(ice, {"x": x}, ("run", "x")).to_netcdf("e.nc")
+    Path("s.csv").write_text("x,value\n0.25,10\n0.9,100\n")
+    assert re.search("far outside.*--bounds", run("reconstruct e.nc s.csv --method phik -of.nc"))
+    run("reconstruct e.nc s.csv --bounds 0,100 -o f.nc")
+    result = xr.load_dataset("f.nc")
+    assert result["lower"].min() >= 0 and result["upper"].max() <= 100
 
 
 @pytest.mark.parametrize(
@@ -249,6 +277,20 @@ def test_the_field_is_predicted_once(monkeypatch):
     monkeypatch.setattr(EnsembleModel, "predict", counted)
     run("reconstruct e.nc s.csv --method calibrated -o f.nc --plot f.png --report r.csv")
     assert sizes.count(15 * 15) == 1
+
+
+@pytest.mark.skipif(not hasattr(os, "openpty"), reason="needs a pseudo-terminal")
+def test_progress_is_shown_in_a_terminal_only():
+    script = "from phik_lib.commands import _progress, main; _progress._PATIENCE = 0; main()"
+    line = [sys.executable, "-c", script, "reconstruct", "e.nc", "s.csv", "--method=phik", "-of.nc"]
+    screen, terminal = os.openpty()
+    size = {"TQDM_NCOLS": "80", "TQDM_NROWS": "24"}
+    subprocess.run(line, stderr=terminal, env=os.environ | size, check=True)
+    shown = os.read(screen, 10_000).decode()
+    os.close(screen)
+    os.close(terminal)
+    assert "Fitting..." in shown and re.search(r"Predicting +\d+%", shown)
+    assert "Fitting" not in run("reconstruct e.nc s.csv")
 
 
 def test_the_first_screen_of_the_help_has_the_common_options():

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+from phik_lib import AutoPhIK, PhIK
 from phik_lib.files import read_ensemble, read_sensors
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -227,6 +228,17 @@ def test_readings_of_one_place_at_several_times_or_depths_are_never_pooled_in_si
     with pytest.warns(UserWarning, match=r"differ in column 'depth'.*where={'depth': '0.0'}"):
         read(LONG, where={"date": "2020-01-01"})
     assert len(read(LONG, where=surface, column={"time": ""}).y) == 4
+
+
+def test_noise_that_nobody_gave_is_left_to_the_model(read, weather):
+    ensemble = read_ensemble(weather)
+    text = "lat,lon,value\n40,260,290\n40,260,291\n45,250,288\n30,270,295\n"
+    sensors = read(text, ensemble)
+    assert not sensors.noise_given and not sensors.noise.any()
+    assert sensors.fit(AutoPhIK(ensemble)).noise_.min() > 0.1
+    for model, noise in (PhIK(ensemble), None), (AutoPhIK(ensemble), 0):
+        with pytest.raises(ValueError, match="line 2 and sensor on line 3 are both at"):
+            read(text, ensemble, noise=noise).fit(model)
 
 
 def test_directions(read, plate):

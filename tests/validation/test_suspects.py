@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from phik_lib import CalibratedPhIK, Ensemble, Kriging, PhIK, find_suspects
-from phik_lib.validation.overshoot import range_exceeded
+from phik_lib import AutoPhIK, CalibratedPhIK, Ensemble, Kriging, PhIK, find_suspects
+from phik_lib.model.overshoot import range_exceeded
+from phik_lib.validation.suspects import leave_one_out
 
 pytestmark = pytest.mark.filterwarnings("ignore::phik_lib.RankWarning")
 
@@ -28,6 +29,8 @@ def draw(seed):
         (PhIK(ENSEMBLE), NOISE),
         (CalibratedPhIK(ENSEMBLE), NOISE),
         (Kriging(), NOISE),
+        (AutoPhIK(ENSEMBLE), NOISE),
+        (AutoPhIK(ENSEMBLE), None),
     ],
 )
 def test_a_wrong_reading_is_found_with_the_value_that_it_should_have(model, noise):
@@ -56,6 +59,13 @@ def test_the_worst_comes_first_and_a_repeated_reading_is_not_its_own_witness():
 @pytest.mark.parametrize("count", [1, 2, 4])
 def test_too_few_sensors_accuse_nobody(count):
     assert find_suspects(PhIK(ENSEMBLE).fit(X[:count], [9, 0, 0, 0][:count], noise=NOISE)) == {}
+
+
+def test_unknown_noise_is_estimated_afresh_without_each_sensor():
+    _, y = draw(3)
+    residuals, _ = leave_one_out(AutoPhIK(ENSEMBLE).fit(X, y))
+    expected = AutoPhIK(ENSEMBLE).fit(X[1:], y[1:]).predict(X[:1])
+    np.testing.assert_allclose(y[0] - residuals[0], expected[0])
 
 
 @pytest.mark.parametrize(
