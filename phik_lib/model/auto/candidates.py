@@ -7,12 +7,15 @@ that the book's chapter lists.
 
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import product
 
 import numpy as np
 from scipy.special import ndtri, softmax, stdtrit
 
 from phik_lib._checks import Array, Indices
 from phik_lib.gaussian.conditioning import DenseGaussian, squared_norms
+from phik_lib.model.calibrated.covariance import EVEN
+from phik_lib.model.student import PRIOR_DEGREES
 
 from .covariance import Candidate, Pairs, Prior, add_noise, log_parameters
 from .rehearsal import Rehearsal, log_evidence
@@ -20,23 +23,24 @@ from .rehearsal import Rehearsal, log_evidence
 #: The median of each parameter of the discrepancy, and the deviation of its logarithm. Amplitudes
 #: are relative to its size, whose logarithm has heavy tails.
 DISCREPANCY = {
-    "length": (0.33, 0.7),
+    "length": (0.42, 0.8),
     "likeness": (5.0, 0.8),
     "spread": (0.5, 1.2),
     "offset": (1.2, 0.9),
     "gain": (0.25, 0.9),
 }
-SIZE = (0.9, 0.8)
-SMOOTH = 0.3  # the share of discrepancies with a Gaussian kernel
+SIZE = (1.15, 0.8)
 DOUBTING = 384  # how many discrepancies are tried
-TRUST = 0.5  # before any reading, in a large ensemble
-HALF_TRUST_AT = 10  # members
+SMOOTH = 0.3  # the share of them with a Gaussian kernel
+DOUBTING_DEGREES = 20  # Their sizes differ already, so the factor on each is held more firmly.
+DOUBTING_WIDENING = 1.08
+TRUST = 0.4  # before any reading
+NOISY = 0.15  # the prior probability of noise that was not declared
 NOISES = (0.01, 0.03, 0.1, 0.3, 1.0)
-NOISY = 0.3  # the prior probability of noise that was not declared
 #: No candidate is exactly right, so the readings' verdict is softened by this power.
 TEMPER = 0.65
-UNTAPERED = 0.5
-FLOOR = 0.0
+#: A discrepancy from this size up counts as wary.
+WARY = 0.1
 
 
 @cache
@@ -64,30 +68,35 @@ def _discrepancies() -> list[Array]:
 
 @dataclass(frozen=True, eq=False)
 class Menu:
-    """Candidates, the trusting ones first, and their `chances` before any reading."""
+    """Candidates, the trusting ones first, and their `chances` before any reading.
+
+    `wariness` is the share of the verdict that goes to the wary ones, whatever the readings say.
+    """
 
     candidates: list[Candidate]
     chances: Array
+    wariness: float
     rehearsal: Rehearsal
 
 
-def propose(rehearsal: Rehearsal, n_members: float, noise_known: bool) -> Menu:
-    rehearsed = rehearsal.candidates
-    trust = TRUST * n_members / (n_members + HALF_TRUST_AT)
+def propose(rehearsal: Rehearsal, noise_known: bool) -> Menu:
     noisy = 0.0 if noise_known else NOISY
-    candidates, chances = list(rehearsed), [trust * (1 - noisy) / len(rehearsed)] * len(rehearsed)
-    for noise in () if noise_known else NOISES:
-        for exact in rehearsed:
-            scale = float(np.clip(exact.scale, 0.3, 3))
-            candidates.append(replace(exact, noise=noise, scale=scale, widening=1.0))
-            chances.append(trust * noisy / len(rehearsed) / len(NOISES))
-    for theta, (smooth, tapered, quiet) in zip(_discrepancies(), _design()[:, 6:], strict=True):
-        radius = rehearsed[0].radius if tapered > UNTAPERED else np.inf
+    exact = rehearsal.candidates
+    with_noise = [
+        replace(candidate, noise=noise, scale=np.clip(candidate.scale, 0.3, 3), widening=1.0)
+        for noise, candidate in product(NOISES if noisy else (), exact)
+    ]
+    doubting = []
+    for theta, (smooth, tapered, loud) in zip(_discrepancies(), _design()[:, 6:], strict=True):
+        radius = exact[0].radius if tapered > 0.5 else np.inf
         kernel = "gaussian" if smooth < SMOOTH else "matern32"
-        noise = 0.02 * 50 ** (quiet / noisy) if quiet < noisy else 0.0
-        candidates.append(Candidate(radius, theta, kernel, noise))
-        chances.append((1 - trust) / DOUBTING)
-    return Menu(candidates, np.array(chances), rehearsal)
+        noise = 0.02 * 50 ** (loud / noisy) if loud < noisy else 0.0
+        doubting.append(Candidate(radius, theta, kernel, noise, widening=DOUBTING_WIDENING))
+    kinds = [(exact, TRUST * (1 - noisy)), (with_noise, TRUST * noisy), (doubting, 1 - TRUST)]
+    chances = np.array([chance / len(kind) for kind, chance in kinds for _ in kind])
+    # A rehearsal with few members proves little: a half up to 10 members, and none from 20.
+    wariness = float(np.interp(len(rehearsal.members), [10, 20], [0.5, 0.0]))
+    return Menu(exact + with_noise + doubting, chances, wariness, rehearsal)
 
 
 def evidence(candidates: list[Candidate], sensors: Prior, y: Array, noise: Array) -> Array:
@@ -99,7 +108,8 @@ def evidence(candidates: list[Candidate], sensors: Prior, y: Array, noise: Array
         gaussian = DenseGaussian(matrix)
         log_root_dets[k], misfits[k] = gaussian.log_det / 2, squared_norms(gaussian.whiten(y))
     scales = np.array([candidate.scale for candidate in candidates])
-    return TEMPER * log_evidence(log_root_dets, misfits, len(y), scales)
+    degrees = np.where([c.trusting for c in candidates], PRIOR_DEGREES, DOUBTING_DEGREES)
+    return TEMPER * log_evidence(log_root_dets, misfits, len(y), scales, degrees)
 
 
 def weigh(menu: Menu, sensors: Prior, y: Array, noise: Array) -> Array:
@@ -109,7 +119,6 @@ def weigh(menu: Menu, sensors: Prior, y: Array, noise: Array) -> Array:
     many, up to 1,600.
     """
     candidates, chances = menu.candidates, menu.chances
-    noise = np.hypot(noise, FLOOR * menu.rehearsal.error)
     order = np.random.default_rng(0).permutation(len(y))
     alive, count = np.arange(len(candidates)), 100
     while True:
@@ -121,6 +130,10 @@ def weigh(menu: Menu, sensors: Prior, y: Array, noise: Array) -> Array:
         alive, count = alive[np.argsort(-logs)[: len(alive) // 3]], 2 * count
     probabilities = np.zeros(len(candidates))
     probabilities[alive] = softmax(logs)
+    wary = np.array([candidates[k].theta[EVEN] >= np.log(WARY) for k in alive])
+    if wary.any():
+        probabilities *= 1 - menu.wariness
+        probabilities[alive[wary]] += menu.wariness * softmax(logs[wary])
     return probabilities
 
 

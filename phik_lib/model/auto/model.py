@@ -138,18 +138,15 @@ class AutoPhIK(StudentModel):
         model._menu = self._used_menu
         return model
 
-    def _propose(self, sensors: EnsembleSites, noise: Array, noise_known: bool) -> Menu:
-        weights = self.ensemble.weights
+    def _propose(self, sensors: EnsembleSites, noise: Array) -> Menu:
         rehearsal = rehearse(sensors, self._probes, self._scales, noise)
-        return propose(rehearsal, 1 / (weights @ weights), noise_known)
+        return propose(rehearsal, self.readings.noise_known)
 
     def _fit(self, sensors: EnsembleSites, y: Array, noise: Array) -> None:
         self._scales = scales = Scales(self.ensemble, y - sensors.mean)
         self._y = y = (y - sensors.mean) / scales.unit
         self._noise = noise = noise / scales.unit
-        self._used_menu = menu = self._menu or self._propose(
-            sensors, noise, self.readings.noise_known
-        )
+        self._used_menu = menu = self._menu or self._propose(sensors, noise)
         self._probabilities = weigh(menu, Prior.plain(sensors, scales), y, noise)
         count = int(np.clip(1.5e6 / len(y) ** 2, 1, MOST_PROCESSES))
         indices, self._shares = representatives(self._probabilities, count)

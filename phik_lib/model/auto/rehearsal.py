@@ -27,17 +27,23 @@ SHAPES = ((0.06, 8.0), (0.3, 8.0), (0.8, 2.0))
 NEIGHBORHOODS = tuple(product((0.03, 0.1, 0.3), (1e-4, 0.03)))
 
 FOLDS = 6
+SINGLES = 20  # members on which nearness is tried
+FEW_MEMBERS = 12  # Up to this many are withheld one by one.
 KEPT = 6  # candidates
-FEW_MEMBERS = 12  # Up to this many, they are withheld one by one and none counts as near.
-ERROR_WEIGHT = 30.0
-NEAR_GAIN = 0.9
+ERROR_WEIGHT = 30.0  # of the logarithm of the error, beside the log likelihood
+NEAR_GAIN = 0.95  # Nearness is used if it lowers the error to this share.
+WIDENING = (0.9, 5.0)  # the least and the most
 
 Neighborhood = tuple[float, float]
 
 
-def log_evidence(log_root_det: Array, misfit: Array, n: int, scale: Array) -> Array:
-    """The log density of n readings, with the unknown factor on their covariance integrated out."""
-    nu = PRIOR_DEGREES
+def log_evidence(
+    log_root_det: Array, misfit: Array, n: int, scale: Array, nu: Array | int = PRIOR_DEGREES
+) -> Array:
+    """The log density of n readings, with the unknown factor on their covariance integrated out.
+
+    The factor is expected to be near `scale`, as firmly as `nu` earlier readings would say so.
+    """
     constant = gammaln((nu + n) / 2) - gammaln(nu / 2) - n / 2 * np.log(nu * scale)
     return constant - log_root_det - (nu + n) / 2 * np.log1p(misfit / scale / nu)
 
@@ -86,7 +92,6 @@ class Rehearsal:
         evidence = log_evidence(log_root_dets, misfits, self.n, scales[:, None]) @ shares
         merit = evidence - ERROR_WEIGHT * np.log(errors @ shares + 1e-9)
         best = np.argsort(-merit.round(4), kind="stable")[:KEPT]
-        self.error = np.exp(np.log(errors[best[0]] + 1e-9) @ shares)
         kept = [replace(tried[k], trusting=True, scale=scales[k]) for k in best]
         widenings = self._trial(kept, self._folds())[1]
         return [replace(c, widening=w) for c, w in zip(kept, widenings, strict=True)]
@@ -94,7 +99,7 @@ class Rehearsal:
     @cached_property
     def neighborhood(self) -> tuple[Neighborhood, float] | None:
         """How to weigh members by nearness, and the widening it needs; None if it gains little."""
-        if len(self.members) <= FEW_MEMBERS:
+        if len(self.members) < FOLDS:
             return None
         best = self.candidates[:1]
         options = [(1.0, 1e9), *NEIGHBORHOODS]  # In the first, all members count alike.
@@ -115,9 +120,11 @@ class Rehearsal:
 
     def _singles(self, neighborhood: Neighborhood) -> Iterator[tuple[Array, Indices]]:
         """The same for single members, with the others weighted by their nearness to it."""
-        for m in np.unique(np.linspace(0, len(self.members) - 1, 20).astype(int)):
+        count = len(self.members)
+        gap = int(count > FEW_MEMBERS)
+        for m in np.unique((2 * np.arange(SINGLES) + 1) * count // (2 * SINGLES)):
             weights = self.weights.copy()
-            weights[max(m - 1, 0) : m + 2] = 0
+            weights[max(m - gap, 0) : m + gap + 1] = 0
             at_sensors = self.members[:, : self.n]
             yield near_weights(at_sensors, weights, self.readings[m], neighborhood), np.array([m])
 
@@ -144,7 +151,8 @@ class Rehearsal:
 
     def _trial(self, candidates: list[Candidate], folds: Iterable[tuple[Array, Indices]]) -> Array:
         """Each candidate's mean error, and the widening that makes its 95% hold, as two rows."""
-        errors, ratios, shares, n = [], [], [], self.n
+        errors, ratios, shares = [], [], []
+        n = self.n
         for weights, withheld in folds:
             prior, pairs, readings, truths = self._set_up(weights, withheld)
             misses, deviations = np.empty((2, len(candidates), *truths.shape))
@@ -162,6 +170,3 @@ class Rehearsal:
         quantiles = np.quantile(np.concatenate(ratios, axis=1), 0.95, axis=(1, 2))
         widenings = np.clip(quantiles / stdtrit(n + PRIOR_DEGREES, 0.975), *WIDENING)
         return np.array([np.hstack(errors) @ np.concatenate(shares), widenings])
-
-
-WIDENING = (0.3, 5.0)
