@@ -32,6 +32,7 @@ parts:
       - file: book/paper_map
   - caption: Beyond the paper
     chapters:
+      - file: notebooks/auto
       - file: notebooks/calibrated
       - file: notebooks/trust
       - file: notebooks/sensor_placement

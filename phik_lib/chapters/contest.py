@@ -17,8 +17,8 @@ from .datasets import Case
 TUNED = "Tuned OI"
 #: What optimal interpolation may choose from: the taper's radius, as a share of the domain's
 #: diagonal, and the nugget, as a share of the ensemble's mean variance.
-RADII = (*np.geomspace(0.025, 3.2, 8), np.inf)
-NUGGETS = (1e-12, 1e-10, 1e-8, *np.geomspace(1e-6, 1, 13))
+RADII = (*np.geomspace(0.025, 102.4, 13), np.inf)
+NUGGETS = (1e-14, 1e-12, 1e-10, 1e-8, *np.geomspace(1e-6, 1, 13))
 
 
 def optimal_interpolation(ensemble: Ensemble, X: Array, y: Array) -> Array:
