@@ -129,7 +129,10 @@ def test_a_chapter_runs_and_its_answers_and_links_open(server, lab):
     lab.evaluate("jupyterapp.shell.currentWidget.sessionContext.ready")
     command(lab, "notebook:run-all-cells")
     assert faults(lab) == []
-    assert lab.locator(f"{PANEL} .jp-RenderedImage img").count() == 3
+    assert lab.locator(f"{PANEL} .jp-RenderedImage img").count() == 2
+    lab.locator(f"{PANEL} .slider input").press("End")
+    assert lab.locator(f"{PANEL} .slider img:visible").get_attribute("alt").startswith("100.")
+    assert not lab.locator(f"{PANEL} .slider-hint").is_visible()
     command(lab, "docmanager:save")
 
     answer = lab.locator(f"{PANEL} details").first
@@ -144,6 +147,14 @@ def test_a_chapter_runs_and_its_answers_and_links_open(server, lab):
     lab.locator(f"{PANEL} a", has_text="the two formulas").click()
     heading = lab.locator(f"{PANEL} h2", has_text="The two formulas")
     lab.wait_for_function(in_view, arg=heading.element_handle())
+
+
+def test_the_slider_of_a_download_shows_one_frame_and_says_how_to_move_it(server, lab):
+    read(lab, server[0], "downloads/phik.ipynb")
+    lab.locator(f"{PANEL} .slider-hint").wait_for()
+    frame = lab.locator(f"{PANEL} .slider img:visible")
+    assert frame.get_attribute("alt").startswith("10⁻⁸.")
+    assert frame.evaluate("image => image.decode().then(() => image.naturalWidth)") > 0
 
 
 def test_raw_markup_and_bad_formulas_are_noticed(server, lab):
