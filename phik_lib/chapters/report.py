@@ -107,7 +107,9 @@ def judge_error(values: Iterable[float], low: float, high: float | None = None) 
     """
     measured = list(values)
     finding = judge_number(measured, low, high)
-    return Finding(finding.ours, BETTER) if np.median(measured) < low / SIMILAR else finding
+    if np.median(measured) < low / SIMILAR:
+        return Finding(f"at most {number(max(measured))}", BETTER)
+    return finding
 
 
 def judge_fragile_number(values: Iterable[float], low: float, high: float | None = None) -> Finding:
@@ -129,20 +131,17 @@ def judge_fragile_number(values: Iterable[float], low: float, high: float | None
 
 
 def judge_fragile_statement(holds: Iterable[bool]) -> Finding:
-    """Judge a statement by all the outcomes that round-off can give.
+    """Judge a statement by a sample of the outcomes that round-off can give.
 
-    These are not equally likely, so a majority means nothing. But one is enough for the paper.
+    They can confirm it, but not refute it: the paper's may be one that we did not meet.
 
     Examples
     --------
     >>> judge_fragile_statement([True, False, False])
     Finding(ours='holds in 1 of 3', verdict='cannot be tested')
     """
-    outcomes = list(holds)
-    finding = judge_statement(outcomes)
-    if finding.verdict != REPRODUCED and any(outcomes):
-        return Finding(finding.ours, UNTESTABLE)
-    return finding
+    finding = judge_statement(holds)
+    return finding if finding.verdict == REPRODUCED else Finding(finding.ours, UNTESTABLE)
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import json
 import warnings
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
@@ -75,6 +76,15 @@ def test_the_plain_fit_is_the_one_that_the_comparison_scores(run, name):
     results, variables = run(name, noise=0.1, kernel="matern32", nugget=1e-6)
     method = type(variables["model"]).__name__
     assert variables["error"] == pytest.approx(results["errors"][method], rel=1e-6)
+
+
+@pytest.mark.parametrize("name", SMALL)
+def test_the_figures_and_studies_run_with_other_settings(run, name, monkeypatch):
+    figures = []
+    monkeypatch.setattr("phik_lib.plotting.show", figures.append)
+    results, _ = run(name, figures=True, repeats=2, max_sensors=11, seed=5, rho=1.0)
+    plt.close("all")
+    assert len(figures) >= 6 and results["delta_1"] > 0
 
 
 def test_the_lifting_study_of_orthogonal_members():

@@ -108,7 +108,7 @@ def test_a_number_that_round_off_moves_is_neither_confirmed_nor_refuted(outcomes
 
 @pytest.mark.parametrize(
     ("wins", "verdict"),
-    [(9, REPRODUCED), (8, report.UNTESTABLE), (1, report.UNTESTABLE), (0, NOT_REPRODUCED)],
+    [(9, REPRODUCED), (8, report.UNTESTABLE), (0, report.UNTESTABLE)],
 )
-def test_a_statement_that_holds_for_some_outcomes_cannot_be_tested(wins, verdict):
+def test_outcomes_of_round_off_can_confirm_a_statement_but_not_refute_it(wins, verdict):
     assert report.judge_fragile_statement(np.arange(10) < wins).verdict == verdict
