@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from .model.cophik import CoPhIK as CoPhIK
     from .model.kriging import Kriging as Kriging
     from .model.phik import PhIK as PhIK
+    from .model.series import fit_series as fit_series
     from .placement import place_sensors as place_sensors
     from .placement.learning import active_learning as active_learning
     from .validation import compare as compare
@@ -47,6 +48,7 @@ _MODULES = {
     "active_learning": ".placement.learning",
     "compare": ".validation",
     "find_suspects": ".validation",
+    "fit_series": ".model.series",
     "place_sensors": ".placement",
     "select_runs": ".fidelity.selection",
 }

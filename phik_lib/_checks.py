@@ -1,8 +1,9 @@
 """Input checking: whatever the caller passes becomes float64, or a ValueError with the cause."""
 
+import copy
 import numbers
 from collections.abc import Callable, Iterable
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -19,6 +20,9 @@ class AboutSensors(Exception):
     ('sensor 0, 2 read too much', [0, 2], 'sensor A, C read too much')
     """
 
+    #: In a series, the index of the time that the message is about.
+    time: int | None = None
+
     def __init__(self, *parts: Any) -> None:
         self.parts = [[int(i) for i in part] if np.ndim(part) else str(part) for part in parts]
         super().__init__(self.worded(str))
@@ -27,6 +31,14 @@ class AboutSensors(Exception):
     def sensors(self) -> list[int]:
         """The indices of the sensors that the message names."""
         return [i for part in self.parts if isinstance(part, list) for i in part]
+
+    def at_time(self, time: int, stations: Indices) -> Self:
+        """A copy for a series, in which the sensors of one time are the `stations` given."""
+        other = copy.copy(self)
+        other.time = time
+        other.parts = [p if isinstance(p, str) else stations[p].tolist() for p in self.parts]
+        other.args = (f"at time {time}: {other.worded(str)}",)
+        return other
 
     def worded(self, label: Callable[[int], str]) -> str:
         """The message, with ``label(index)`` for each sensor."""

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from phik_lib._checks import Array
+from phik_lib._checks import Array, Indices
 from phik_lib.space.geometry import embed
 
 from .ensemble import Ensemble
@@ -61,6 +61,9 @@ class EnsembleSites(Sites):
         """Where all members agree to round-off, as on a Dirichlet boundary, (b,)."""
         round_off = 1e-16 * self.ensemble.typical_variance + (1e-14 * self.mean) ** 2
         return self.variance <= round_off
+
+    def take(self, columns: slice | Indices) -> "EnsembleSites":
+        return EnsembleSites(self.ensemble, self.points[columns], self.runs[:, columns])
 
     def project(self, rows: Array) -> Array:
         """``rows @ anomalies``, in one product and without forming the anomalies."""

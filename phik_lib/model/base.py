@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from phik_lib._checks import Array, RankWarning, as_count, as_number, as_points
+from phik_lib._checks import Array, Indices, RankWarning, as_count, as_number, as_points
 from phik_lib.ensemble.ensemble import Ensemble, require_ensemble
 from phik_lib.ensemble.sites import EnsembleSites, Sites, own_sites
 from phik_lib.ensemble.storage import slices
@@ -41,6 +41,11 @@ def _check_level(level: float) -> float:
     if not 0 < as_number(level, "level") < 1:
         raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level!r}")
     return level
+
+
+def normal_interval(mean: Array, std: Array, level: float) -> tuple[Array, Array]:
+    half = ndtri(0.5 + _check_level(level) / 2) * std
+    return mean - half, mean + half
 
 
 class Model(ABC):
@@ -195,7 +200,11 @@ class Model(ABC):
     def interval_from(self, mean: Array, std: Array, level: float = 0.95) -> tuple[Array, Array]:
         """The interval that goes with a prediction already made."""
         half = self.quantile(0.5 + _check_level(level) / 2) * std
-        return mean - half, mean + half
+        return self.within_bounds(mean - half), self.within_bounds(mean + half)
+
+    def within_bounds(self, values: Array) -> Array:
+        """Cut values off at the model's bounds, if it has any."""
+        return values
 
     def moments(self, sites: Sites, with_variance: bool) -> tuple[Array, Array | None]:
         """The posterior mean at a block of sites, and the variance if it is wanted."""
@@ -327,6 +336,19 @@ class EnsembleModel(Model):
 
     def block_height(self) -> int:
         return max(self.ensemble.runs.shape[0], super().block_height())
+
+    def together(
+        self,
+        fits: Sequence[Self],
+        reads: Sequence[Indices],
+        stations: EnsembleSites,
+        noise: Array | None,
+    ) -> Callable[[EnsembleSites], list[Any]]:
+        """A function from sites to the `moments` of each of some `rehearsed` fits.
+
+        Each has read some of the stations, whose `noise` is None if it differs between the fits.
+        """
+        return lambda sites: [fit.moments(sites, True) for fit in fits]
 
     def _warnings(self) -> list[Warning]:
         sensors: Any = self._sensors

@@ -1,14 +1,14 @@
 """PhIK that rehearses on its own members, and lets the readings say how wrong they are."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phik_lib._checks import Array, RankWarning
+from phik_lib._checks import Array, Indices, RankWarning
 from phik_lib._spelling import option
 from phik_lib.ensemble.ensemble import Ensemble
 from phik_lib.ensemble.sites import EnsembleSites
@@ -24,6 +24,7 @@ from .processes import Group, Process, departures
 from .rehearsal import near_weights
 from .sampling import WAVES, PriorDraws
 from .stage import probe_sites, rehearse
+from .together import MOST_STATIONS, Together
 
 #: Up to this many points, samples come from the full covariance.
 DENSE_SAMPLES = 1500
@@ -113,7 +114,11 @@ class AutoPhIK(StudentModel):
     def summary(self) -> str:
         """What the fit concluded, in two lines."""
         self._require_fitted()
-        like = "like one more run" if self.trust_ >= 0.5 else "unlike the runs, and are allowed for"
+        like = (
+            "like one more run"
+            if self.trust_ >= 0.5
+            else "unlike the runs, so a discrepancy is added"
+        )
         trust = f"The readings look {like} (trust in the ensemble: {self.trust_:.0%})."
         if self.readings.noise_known:
             noise = "Noise: as given."
@@ -129,14 +134,39 @@ class AutoPhIK(StudentModel):
         variance: Any = self._moments(self._probes, True)[1]
         return float(np.sqrt(np.mean(self._deviation(variance) ** 2)))
 
-    def interval_from(self, mean: Array, std: Array, level: float = 0.95) -> tuple[Array, Array]:
-        lower, upper = super().interval_from(mean, std, level)
-        return np.maximum(lower, self._low), np.minimum(upper, self._high)
+    def within_bounds(self, values: Array) -> Array:
+        return np.clip(values, self._low, self._high)
 
     def rehearsed(self) -> Self:
         model = copy.copy(self)
         model._menu = self._used_menu
         return model
+
+    def together(
+        self,
+        fits: Sequence[Self],
+        reads: Sequence[Indices],
+        stations: EnsembleSites,
+        noise: Array | None,
+    ) -> Callable[[EnsembleSites], list[Any]]:
+        unit = self._scales.unit
+        plain = {
+            k: (fit._processes, fit._shares, read[fit.readings.kept])
+            for k, (fit, read) in enumerate(zip(fits, reads, strict=True))
+            if fit._groups[0].weights is None and fit._scales.unit == unit
+        }
+        if noise is None or len(plain) < 2 or len(stations) > MOST_STATIONS:
+            return super().together(fits, reads, stations, noise)
+        shared = Together(list(plain.values()), stations, noise / unit, self._scales)
+
+        def moments(sites: EnsembleSites) -> list[Any]:
+            found = dict(zip(plain, zip(*shared.moments(sites), strict=True), strict=True))
+            return [
+                fit._in_units(sites, *found[k]) if k in found else fit.moments(sites, True)
+                for k, fit in enumerate(fits)
+            ]
+
+        return moments
 
     def _propose(self, sensors: EnsembleSites, noise: Array) -> Menu:
         rehearsal = rehearse(sensors, self._probes, self._scales, noise)
@@ -184,18 +214,14 @@ class AutoPhIK(StudentModel):
 
     def _moments(self, sites: EnsembleSites, with_variance: bool) -> tuple[Array, Array | None]:
         means, variances = np.hstack([g.moments(sites, with_variance) for g in self._groups])
-        return self._average(sites, means, variances if with_variance else None)
-
-    def _average(
-        self, sites: EnsembleSites, means: Array, variances: Array | None
-    ) -> tuple[Array, Array | None]:
-        """From each process's moments, (J, b), to the field's."""
-        unit, mean = self._scales.unit, self._shares @ means
-        field = np.clip(sites.mean + unit * mean, self._low, self._high)
-        if variances is None:
-            return field, None
+        mean = self._shares @ means
         # The law of total variance: the doubt within each process, and the disagreement among them.
-        return field, unit**2 * self._tails * (self._shares @ (variances + (means - mean) ** 2))
+        both = self._in_units(sites, mean, self._shares @ (variances + (means - mean) ** 2))
+        return both if with_variance else (both[0], None)
+
+    def _in_units(self, sites: EnsembleSites, mean: Array, variance: Array) -> tuple[Array, Array]:
+        unit = self._scales.unit
+        return self.within_bounds(sites.mean + unit * mean), unit**2 * self._tails * variance
 
     def _covariance(self, a: EnsembleSites, b: EnsembleSites) -> Array:
         shares = np.split(self._shares, [len(self._groups[0].processes)])
@@ -218,7 +244,7 @@ class AutoPhIK(StudentModel):
         return self._scales.unit * miss, self._scales.unit**2 * variance
 
     def _sample(self, points: Array, n_samples: int, rng: np.random.Generator) -> Array:
-        return np.clip(super()._sample(points, n_samples, rng), self._low, self._high)
+        return self.within_bounds(super()._sample(points, n_samples, rng))
 
     def _gaussian_sample(self, points: Array, n_samples: int, rng: np.random.Generator) -> Array:
         if len(points) <= DENSE_SAMPLES:

@@ -21,9 +21,9 @@ def departures(sites: EnsembleSites, scales: Scales) -> Array:
     return (sites.ensemble.members_from(sites.runs) - sites.mean) / scales.unit
 
 
-def pieces(a: Prior, b: Prior) -> Iterator[tuple[slice, Pairs]]:
+def pieces(a: Prior, b: Prior, size: int = 2**14) -> Iterator[tuple[slice, Pairs]]:
     """Pairs with a few columns of b at a time, which stay in the processor's cache."""
-    for columns in slices(len(b.mean), min(len(a.mean), 128), 2**14):
+    for columns in slices(len(b.mean), min(len(a.mean), 128), size):
         yield columns, Pairs(a, b.take(columns))
 
 

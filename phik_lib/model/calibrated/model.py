@@ -79,8 +79,7 @@ class CalibratedPhIK(StudentModel):
         # Row j of each belongs to the j-th Gaussian process. Each matrix is inverted in place.
         matrices = np.empty((len(self._thetas), len(y), len(y)))
         for block in slices(len(y), 4 * len(y)):
-            part = EnsembleSites(self.ensemble, sensors.points[block], sensors.runs[:, block])
-            for j, columns, prior in self._priors(sensors, part):
+            for j, columns, prior in self._priors(sensors, sensors.take(block)):
                 matrices[j, :, block][:, columns] = prior
         diagonal = np.arange(len(y))
         matrices[:, diagonal, diagonal] *= 1 + JITTER
