@@ -40,10 +40,10 @@ def slider(frames: Iterable[tuple[str, Figure]], *, label: str, alt: str, start:
     for index, (text, figure) in enumerate(frames):
         image = io.BytesIO()
         figure.savefig(image, format="webp", dpi=125, pil_kwargs={"quality": 80, "method": 2})
+        hidden = "" if index == start else ' hidden="hidden"'  # JupyterLab drops a bare attribute
         images.append(
             f'<img src="data:image/webp;base64,{base64.b64encode(image.getvalue()).decode()}" '
-            f'alt="{escape(text)}. {escape(alt)}" data-label="{escape(text)}"'
-            f"{'' if index == start else ' hidden'}>"
+            f'alt="{escape(text)}. {escape(alt)}" data-label="{escape(text)}"{hidden}>'
         )
         texts.append(escape(text))
         figures.add(figure)
