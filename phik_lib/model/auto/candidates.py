@@ -23,7 +23,7 @@ from .rehearsal import Rehearsal, log_evidence
 #: The median of each parameter of the discrepancy, and the deviation of its logarithm. Amplitudes
 #: are relative to its size, whose logarithm has heavy tails.
 DISCREPANCY = {
-    "length": (0.42, 0.8),
+    "length": (0.38, 0.95),
     "likeness": (5.0, 0.8),
     "spread": (0.5, 1.2),
     "offset": (1.2, 0.9),
@@ -34,7 +34,7 @@ DOUBTING = 384  # how many discrepancies are tried
 SMOOTH = 0.3  # the share of them with a Gaussian kernel
 DOUBTING_DEGREES = 20  # Their sizes differ already, so the factor on each is held more firmly.
 DOUBTING_WIDENING = 1.08
-TRUST = 0.4  # before any reading
+TRUST = 0.3  # before any reading
 NOISY = 0.15  # the prior probability of noise that was not declared
 NOISES = (0.01, 0.03, 0.1, 0.3, 1.0)
 #: No candidate is exactly right, so the readings' verdict is softened by this power.

@@ -28,7 +28,7 @@ NEIGHBORHOODS = tuple(product((0.03, 0.1, 0.3), (1e-4, 0.03)))
 
 FOLDS = 6
 SINGLES = 20  # members on which nearness is tried
-FEW_MEMBERS = 12  # Up to this many are withheld one by one.
+FEW_MEMBERS = 12  # Up to this many are withheld one by one, and none counts as near.
 KEPT = 6  # candidates
 ERROR_WEIGHT = 30.0  # of the logarithm of the error, beside the log likelihood
 NEAR_GAIN = 0.95  # Nearness is used if it lowers the error to this share.
@@ -99,7 +99,7 @@ class Rehearsal:
     @cached_property
     def neighborhood(self) -> tuple[Neighborhood, float] | None:
         """How to weigh members by nearness, and the widening it needs; None if it gains little."""
-        if len(self.members) < FOLDS:
+        if len(self.members) <= FEW_MEMBERS:
             return None
         best = self.candidates[:1]
         options = [(1.0, 1e9), *NEIGHBORHOODS]  # In the first, all members count alike.
@@ -121,10 +121,9 @@ class Rehearsal:
     def _singles(self, neighborhood: Neighborhood) -> Iterator[tuple[Array, Indices]]:
         """The same for single members, with the others weighted by their nearness to it."""
         count = len(self.members)
-        gap = int(count > FEW_MEMBERS)
         for m in np.unique((2 * np.arange(SINGLES) + 1) * count // (2 * SINGLES)):
             weights = self.weights.copy()
-            weights[max(m - gap, 0) : m + gap + 1] = 0
+            weights[max(m - 1, 0) : m + 2] = 0
             at_sensors = self.members[:, : self.n]
             yield near_weights(at_sensors, weights, self.readings[m], neighborhood), np.array([m])
 
