@@ -1,4 +1,4 @@
-"""Run all benchmarks and record them, or run those named and only print them."""
+"""Run the benchmarks named, or all of them, and record each in place of its last result."""
 
 import json
 import os
@@ -9,13 +9,14 @@ from dataclasses import asdict
 from datetime import date
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import psutil
 from threadpoolctl import threadpool_info
 
 from phik_lib._atomic import atomic_path
 
-from . import building, command, ensembles, kriging, simulations, streaming
+from . import auto, building, command, ensembles, kriging, placement, simulations, streaming
 from .measure import Row
 
 RECORD = Path(__file__).parents[1] / "book" / "benchmarks.json"
@@ -27,7 +28,10 @@ CASES = {
         ensembles.phik,
         ensembles.biphik,
         ensembles.calibrated,
+        auto.auto,
+        auto.series,
         ensembles.placement,
+        placement.integrated,
         ensembles.selection,
         simulations.ks,
         simulations.heat_plate,
@@ -59,28 +63,35 @@ def machine() -> dict[str, str]:
 def show(row: Row) -> None:
     verdict = "ANSWERS DIFFER" if not row.agrees else "met" if row.met else "MISSED"
     print(f"{row.work}: {row.value:.3g} {row.measure} (target {row.target}: {verdict})")
-    costs = " against ".join(
-        f"{s:.3g} s and {m:.0f} MB" for s, m in zip(row.seconds, row.megabytes, strict=True)
-    )
+    times = " against ".join(f"{seconds:.3g} s" for seconds in row.seconds)
+    memory = " against ".join(f"{megabytes:.0f} MB" for megabytes in row.megabytes)
     shares = [f"{share:.0%} {name}" for name, share in (row.profile or {}).items()]
-    for line in filter(None, [costs, row.check, *shares]):
+    for line in filter(None, [times, memory, row.check, *shares]):
         print(f"    {line}", flush=True)
+
+
+def record(name: str, rows: list[dict[str, Any]]) -> None:
+    others = [row for row in json.loads(RECORD.read_text("utf-8"))["rows"] if row["case"] != name]
+    rows = sorted(others + rows, key=lambda row: list(CASES).index(row["case"]))
+    whole = {"format_version": 1, "machine": machine(), "rows": rows}
+    text = json.dumps(whole, indent=1, ensure_ascii=False, default=lambda number: number.item())
+    with atomic_path(RECORD) as path:
+        path.write_text(text + "\n", "utf-8")
 
 
 def main(names: list[str]) -> int | str:
     if unknown := set(names) - set(CASES):
         return f"no benchmark {', '.join(unknown)}; choose from {', '.join(CASES)}"
     warnings.simplefilter("ignore")  # The peers warn of their own convergence at length.
-    rows = []
+    agree = True
     for name in names or CASES:
+        rows = []
         for row in CASES[name]():
             show(row)
-            rows.append({"case": name, **asdict(row)})
-    if not names:
-        record = {"format_version": 1, "machine": machine(), "rows": rows}
-        with atomic_path(RECORD) as path:
-            path.write_text(json.dumps(record, indent=1, ensure_ascii=False) + "\n", "utf-8")
-    return 0 if all(row["agrees"] for row in rows) else "some answers differ from the peer's"
+            rows.append({"case": name, **asdict(row), "profile": None})
+            agree &= bool(row.agrees)
+        record(name, rows)
+    return 0 if agree else "some answers differ from the peer's"
 
 
 if __name__ == "__main__":

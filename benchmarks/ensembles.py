@@ -8,9 +8,10 @@ from scipy.linalg import qr
 
 import phik_lib
 from phik_lib import BiPhIK, Ensemble, PhIK, select_runs
+from phik_lib.validation.scores import relative_error
 
 from .fields import grid, random_fields, readings
-from .measure import Row, Run, at_most, close, faster, relative_error, run, within
+from .measure import Row, Run, at_most, close, faster, once, run, within
 
 
 def _reconstruct(method: str, members: np.ndarray, nx: int, ny: int, noise: float = 0.0) -> Run:
@@ -107,7 +108,7 @@ def placement() -> Iterator[Row]:
 
     work = "Placing 100 sensors among 100,000"
     ours = run("place_sensors", lambda: phik_lib.place_sensors(PhIK(ensemble), 100))
-    peer = run("refitting at each step", refit)
+    peer = once("refitting at each step", refit)
     same = int((ours.result == peer.result).all(axis=1).sum())
     yield faster(work, ours, peer, 10, (f"{same} of 100 locations are the same", same == 100))
     peer = run("PySensors' QR", pysensors)
@@ -120,7 +121,7 @@ def selection() -> Iterator[Row]:
     work, points = "Selecting 30 runs of 5,000 × 10,000", grid(100, 100)
     members = random_fields(5000, 100, 100, modes=80)
     ours = run("select_runs", lambda: select_runs(Ensemble(points, members), 30).indices)
-    peer = run("a full pivoted QR", lambda: qr(members.T, mode="r", pivoting=True)[1][:30])
+    peer = once("a full pivoted QR", lambda: qr(members.T, mode="r", pivoting=True)[1][:30])
     same = int(np.sum(ours.result == peer.result))
     yield faster(work, ours, peer, 5, (f"{same} of 30 pivots are the same", same == 30))
     yield at_most(work, "extra memory, % of an M × M matrix", 1e8 * ours.megabytes / 2e8, 50)

@@ -11,9 +11,10 @@ from smt.surrogate_models import KRG
 from phik_lib import CoKriging, Kriging
 from phik_lib.gaussian.kernels import KERNELS
 from phik_lib.gaussian.likelihood import fit_stationary
+from phik_lib.validation.scores import relative_error
 from solvers import branin
 
-from .measure import Row, faster, relative_error, run
+from .measure import Row, faster, once, run
 
 POINTS = branin.grid(41)
 TRUTH = branin.truth(POINTS)
@@ -54,7 +55,7 @@ def _kriging(count: int) -> Iterator[Row]:
     likelihood = likelihood_at(None)
     error = relative_error(ours.result[1], TRUTH)
     for name, work, times in [("SMT's KRG", smt, 5), ("scikit-learn", scikit_learn, 2)]:
-        peer = run(name, work)
+        peer = (run if count < 500 else once)(name, work)
         peer_likelihood = likelihood_at(peer.result[0])
         peer_error = relative_error(peer.result[1], TRUTH)
         check = (

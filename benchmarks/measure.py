@@ -11,6 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from phik_lib.validation.scores import relative_error
+
 
 @dataclass(frozen=True)
 class Run:
@@ -35,6 +37,18 @@ def run(name: str, work: Callable[[], Any]) -> Run:
         work()
         times.append(time.perf_counter() - start)
     return Run(name, work, result, min(times), peak / 1e6)
+
+
+def once(name: str, work: Callable[[], Any], *, traced: bool = False) -> Run:
+    """Time a slow program in one run. Its memory is measured only if `traced`, which slows it."""
+    if traced:
+        tracemalloc.start()
+    start = time.perf_counter()
+    result = work()
+    seconds = time.perf_counter() - start
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return Run(name, work, result, seconds, peak / 1e6)
 
 
 def profile(work: Callable[[], Any]) -> dict[str, float]:
@@ -91,17 +105,12 @@ def _with_costs(row: Row, ours: Run, peer: Run) -> Row:
     return replace(
         row,
         seconds=(ours.seconds, peer.seconds),
-        megabytes=(ours.megabytes, peer.megabytes),
+        megabytes=(ours.megabytes, peer.megabytes) if ours.megabytes and peer.megabytes else (),
         profile=None if row.met else profile(ours.work),
     )
 
 
-def relative_error(values: Any, reference: Any) -> float:
-    """The Euclidean norm of the difference, over that of the reference."""
-    return float(np.linalg.norm(np.subtract(values, reference)) / np.linalg.norm(reference))
-
-
 def close(what: str, values: Any, reference: Any, tolerance: float) -> tuple[str, bool]:
     """The check that two answers agree to a relative tolerance."""
-    error = relative_error(values, reference)
+    error = relative_error(np.ravel(values), np.ravel(reference))
     return f"{what}: differs by {error:.0e}", error <= tolerance
