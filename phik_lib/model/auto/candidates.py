@@ -37,8 +37,11 @@ DOUBTING_WIDENING = 1.08
 TRUST = 0.3  # before any reading
 NOISY = 0.15  # the prior probability of noise that was not declared
 NOISES = (0.01, 0.03, 0.1, 0.3, 1.0)
+NOISY_WIDENING = 0.9  # The doubt about the noise widens the average enough.
 #: No candidate is exactly right, so the readings' verdict is softened by this power.
 TEMPER = 0.65
+#: Added to the log evidence of near members, which were chosen with the readings in view.
+NEAR_HANDICAP = -2.0
 #: A discrepancy from this size up counts as wary.
 WARY = 0.1
 
@@ -83,8 +86,8 @@ def propose(rehearsal: Rehearsal, noise_known: bool) -> Menu:
     noisy = 0.0 if noise_known else NOISY
     exact = rehearsal.candidates
     with_noise = [
-        replace(candidate, noise=noise, scale=np.clip(candidate.scale, 0.3, 3), widening=1.0)
-        for noise, candidate in product(NOISES if noisy else (), exact)
+        replace(c, noise=noise, scale=np.clip(c.scale, 0.3, 3), widening=NOISY_WIDENING)
+        for noise, c in product(NOISES if noisy else (), exact)
     ]
     doubting = []
     for theta, (smooth, tapered, loud) in zip(_discrepancies(), _design()[:, 6:], strict=True):
@@ -101,7 +104,7 @@ def propose(rehearsal: Rehearsal, noise_known: bool) -> Menu:
 
 def evidence(candidates: list[Candidate], sensors: Prior, y: Array, noise: Array) -> Array:
     """Each candidate's log likelihood, tempered."""
-    pairs = Pairs(sensors, sensors)
+    pairs, y = Pairs(sensors, sensors), y - sensors.mean
     log_root_dets, misfits = np.empty((2, len(candidates)))
     for k, candidate in enumerate(candidates):
         matrix = add_noise(pairs.covariance(candidate), noise**2 + candidate.noise**2)
@@ -112,8 +115,11 @@ def evidence(candidates: list[Candidate], sensors: Prior, y: Array, noise: Array
     return TEMPER * log_evidence(log_root_dets, misfits, len(y), scales, degrees)
 
 
-def weigh(menu: Menu, sensors: Prior, y: Array, noise: Array) -> Array:
+def weigh(menu: Menu, sensors: Prior, near: Prior | None, y: Array, noise: Array) -> Array:
     """Each candidate's probability given the readings.
+
+    Readings that lie on a curved family of members are far likelier than one covariance says. So
+    where there is a prior of `near` members, a rehearsed candidate may claim its evidence instead.
 
     Many sensors are heard in rounds: after each, a third of the candidates go on to face twice as
     many, up to 1,600.
@@ -123,7 +129,12 @@ def weigh(menu: Menu, sensors: Prior, y: Array, noise: Array) -> Array:
     alive, count = np.arange(len(candidates)), 100
     while True:
         heard = order[:count]
-        logs = evidence([candidates[k] for k in alive], sensors.take(heard), y[heard], noise[heard])
+        living = [candidates[k] for k in alive]
+        logs = evidence(living, sensors.take(heard), y[heard], noise[heard])
+        if near is not None and (rehearsed := [c for c in living if c.as_rehearsed]):
+            claims = evidence(rehearsed, near.take(heard), y[heard], noise[heard])
+            mine = [c.as_rehearsed for c in living]
+            logs[mine] = np.maximum(logs[mine], claims + NEAR_HANDICAP)
         logs += np.log(chances[alive])
         if count >= min(len(y), 1600):
             break

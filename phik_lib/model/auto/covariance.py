@@ -41,6 +41,11 @@ class Candidate:
     scale: float = 1.0  # the factor to expect before any reading
     widening: float = 1.0  # of the error bars
 
+    @property
+    def as_rehearsed(self) -> bool:
+        """Only these weigh near members more. With further noise, that was never tried."""
+        return self.trusting and not self.noise
+
 
 @dataclass(frozen=True, eq=False)
 class Prior:

@@ -177,24 +177,28 @@ class AutoPhIK(StudentModel):
         self._y = y = (y - sensors.mean) / scales.unit
         self._noise = noise = noise / scales.unit
         self._used_menu = menu = self._menu or self._propose(sensors, noise)
-        self._probabilities = weigh(menu, Prior.plain(sensors, scales), y, noise)
+        plain, near = Prior.plain(sensors, scales), None
+        weights = self.ensemble.weights
+        if neighborhood := menu.rehearsal.neighborhood:
+            members = departures(sensors, scales)
+            weights = near_weights(members, weights, y, neighborhood[0])
+            near = Prior.weighted(plain.features, members, weights)
+        probabilities = weigh(menu, plain, near, y, noise)
         count = int(np.clip(1.5e6 / len(y) ** 2, 1, MOST_PROCESSES))
-        indices, self._shares = representatives(self._probabilities, count)
+        indices, self._shares = representatives(probabilities, count)
         drawn = [menu.candidates[k] for k in indices]
 
-        weights = self.ensemble.weights
         self._groups = []
-        if drawn[0].trusting and menu.rehearsal.neighborhood:  # The trusting ones come first.
-            neighborhood, widening = menu.rehearsal.neighborhood
-            weights = near_weights(departures(sensors, scales), weights, y, neighborhood)
-            near = [c if c.noise else replace(c, widening=widening) for c in drawn if c.trusting]
-            self._groups.append(Group(near, weights, sensors, scales, y, noise))
-            drawn = drawn[len(near) :]
+        if neighborhood and drawn[0].as_rehearsed:  # Those come first.
+            widening = neighborhood[1]
+            first = [replace(c, widening=widening) for c in drawn if c.as_rehearsed]
+            self._groups.append(Group(first, weights, sensors, scales, y, noise))
+            drawn = drawn[len(first) :]
         if drawn:
             self._groups.append(Group(drawn, None, sensors, scales, y, noise))
 
         self.degrees_of_freedom_ = PRIOR_DEGREES + len(y)
-        self.trust_ = min(float(self._probabilities @ [c.trusting for c in menu.candidates]), 1.0)
+        self.trust_ = min(float(probabilities @ [c.trusting for c in menu.candidates]), 1.0)
         self.taper_ = menu.candidates[0].radius
         self.member_weights_ = weights / weights.sum()
 
