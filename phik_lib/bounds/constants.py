@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from math import hypot, sqrt
-from typing import Literal, TypeAlias, get_args
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
@@ -112,7 +112,7 @@ class Quantities:
 def measure(high: Sample, lifted: Sample, y: Array) -> Quantities:
     """Evaluate the quantities for the readings y, (N,)."""
     delta_1, delta_2 = deltas(high.members, lifted.members)
-    values = {"delta_1": delta_1, "delta_2": delta_2}
+    values: dict[str, Any] = {"delta_1": delta_1, "delta_2": delta_2}
     for letter, sample in ("H", high), ("B", lifted):
         std = np.linalg.norm(sample.F, axis=0)
         values |= {

@@ -11,7 +11,7 @@ import click
 from phik_lib.commands._help import section
 
 if TYPE_CHECKING:
-    from phik_lib.files import LabeledEnsemble
+    from phik_lib.files import Forecast, LabeledEnsemble
 
 
 def _positions(ctx: click.Context, param: click.Parameter, texts: tuple[str, ...]) -> Any:
@@ -142,13 +142,19 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
-def describe(ensemble: "LabeledEnsemble") -> str:
+def describe(ensemble: "LabeledEnsemble", forecast: "Forecast | None" = None) -> str:
     """Say in one line what was read."""
     layout = ensemble.layout
     units = f" [{layout.units}]" if layout.units else ""
     shape = " x ".join(f"{size:,}" for size in layout.sizes.values())
     masked = int((~ensemble.valid).sum())
-    at = ", ".join(f"{k} = {value}" for k, value in layout.chosen.items() if k in layout.selected)
+    chosen = {k: f"{k} = {value}" for k, value in layout.chosen.items() if k in layout.selected}
+    if forecast:
+        chosen = {
+            k: text for k, text in chosen.items() if layout.kind_of(k) not in ("time", "step")
+        }
+        chosen[forecast.dim] = f"each of {len(forecast.times):,} times"
+    at = ", ".join(chosen.values())
     field = f"{layout.name}{units}" + (f" at {at}" if at else "")
     return (
         f"{count(ensemble.n_members, 'run')} of {field} on {shape} points "

@@ -1,6 +1,8 @@
 """The steps of `cobiphik reconstruct`, apart from its options so that `--help` loads none of it."""
 
 import warnings
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,14 +16,17 @@ from phik_lib._checks import Array
 from phik_lib.commands._options import check_outputs, count, describe, require_members
 from phik_lib.commands._progress import bar, stage
 from phik_lib.commands._sensors import judge, sensor_table, suggest_sensors
+from phik_lib.commands._series import Wanted, reconstruct_series
 from phik_lib.files.ensembles import files_in
 from phik_lib.files.results import result_files, write_csv
+from phik_lib.files.series import NoTimes, read_readings
 from phik_lib.model.base import Model
 from phik_lib.model.overshoot import range_exceeded
 
 _MODELS = {"auto": "AutoPhIK", "calibrated": "CalibratedPhIK", "phik": "PhIK", "cophik": "CoPhIK"}
 _NOT_TABLES = (".nc", ".nc4", ".npz", ".npy", ".mat", ".vtu", ".zarr", ".grib", ".grib2", ".grb")
-_TABLE_OPTIONS = ("sheet", "column", "where", "skip_unusable", "snap")
+_TABLE_OPTIONS = ("sheet", "column", "where", "skip_unusable", "snap", "stations")
+_SERIES_OPTIONS = ("series", "date_order", "timezone")
 
 
 def run(
@@ -52,17 +57,20 @@ def run(
     outputs = [*(result_files(output) if output else []), *filter(None, [plot, report])]
     inputs = [*files_in(ensemble), sensors, *filter(None, [reading.get("points"), runs])]
     inputs += files_in(low) if low else []
+    inputs += filter(None, [reading.get("stations")])
     check_outputs(outputs, inputs)
-    _require_suffix(plot, "--plot", (".png", ".pdf", ".svg"))
+    _require_suffix(plot, "--plot", (".png", ".pdf", ".svg", ".gif"))
     _require_suffix(report, "--report", (".csv",))
     for path in inputs:
         path.stat()  # A misspelt name should not wait until a large ensemble has been read.
 
     table: dict[str, Any]
     table = {"noise": noise, "value_column": value_column, "decimal": decimal, "encoding": encoding}
-    table |= {name: reading.pop(name) for name in _TABLE_OPTIONS if name in reading}
+    table |= {
+        name: reading.pop(name) for name in _TABLE_OPTIONS + _SERIES_OPTIONS if name in reading
+    }
     with stage("Reading"):
-        source, readings = _read(ensemble, sensors, table, reading)
+        source, readings = _read(ensemble, sensors, table, reading, is_lifted=bool(low))
     prior: phik_lib.Ensemble = source
     record: dict[str, Any] = {}
     if low and runs:
@@ -70,12 +78,26 @@ def run(
     else:
         if method != "kriging":
             require_members(source)
-        click.echo(f"Ensemble: {describe(source)}")
+        click.echo(f"Ensemble: {describe(source, getattr(readings, 'forecast', None))}")
 
-    model = _model(method, prior, bounds=bounds, kernel=kernel)
+    make = partial(_model, method, bounds=bounds, kernel=kernel)
+    record = {"n_members": prior.n_members, **record}
+    names = ", ".join(map(str, outputs))
+    done = f"Wrote {names}" if outputs else "Nothing was written; give -o to keep the field."
+    if isinstance(readings, files.SensorSeries):
+        wanted = Wanted(output, plot, report, level, suggest, criterion or "integrated")
+        reconstruct_series(readings, prior, make, wanted, record)
+        click.echo(done)
+        return
+
+    if plot and plot.suffix.lower() == ".gif":
+        raise ValueError(f"{plot}: one field makes no animation; draw it as .png, .pdf or .svg")
+    model = make(prior)
     is_estimated = model.estimates_noise and not readings.noise_given
     exact = "" if is_estimated or readings.noise.any() else ", taken as exact"
     click.echo(f"Sensors: {len(readings.y):,} from column {readings.value_column!r}{exact}")
+    if readings.n_times > 1:
+        click.echo(f"  Their {readings.n_times:,} times count as one; --series keeps them apart.")
     with stage("Fitting"):
         readings.fit(model)
     if isinstance(model, phik_lib.AutoPhIK):
@@ -86,7 +108,7 @@ def run(
     if output or plot:
         prediction = _predict(model, source, prior)
         result = files.to_dataset(model, source, level=level, prediction=prediction)
-        result.attrs |= {"n_members": prior.n_members, **record}
+        result.attrs |= record
     with stage("Writing"):
         if output:
             files.write_result(result, output)
@@ -101,19 +123,46 @@ def run(
 
             with atomic_path(plot) as temporary:
                 save_result(temporary, source, result, readings.X, readings.y, suggested)
-    names = ", ".join(map(str, outputs))
-    click.echo(f"Wrote {names}" if outputs else "Nothing was written; give -o to keep the field.")
+    click.echo(done)
 
 
 def _read(
-    ensemble: tuple[str, ...], sensors: Path, table: dict[str, Any], reading: dict[str, Any]
-) -> tuple[files.LabeledEnsemble, files.Sensors]:
+    ensemble: tuple[str, ...],
+    sensors: Path,
+    table: dict[str, Any],
+    reading: dict[str, Any],
+    is_lifted: bool,
+) -> tuple[files.LabeledEnsemble, files.Sensors | files.SensorSeries]:
     """Read both inputs. A no-data code that is a text, such as M, can only be the table's."""
     codes = reading.get("missing") or []
     numbers = [code for code in codes if not isinstance(code, str)]
     reading = reading | {"missing": numbers or None}
-    source = files.read_ensemble(ensemble, **reading)
-    return source, files.read_sensors(sensors, source, missing=codes, **table)
+    series = table.pop("series", None)
+
+    def read(ensemble: files.LabeledEnsemble | files.Forecast) -> Any:
+        return read_readings(sensors, ensemble, series=series, missing=codes, **table)
+
+    source = None
+    try:
+        source = files.read_ensemble(ensemble, **reading)
+        readings = read(source)
+    except ValueError as error:
+        # A forecast is no ensemble as it stands, or it has had its times taken for a coordinate.
+        forecast = None
+        if series is not False and not is_lifted and (source is None or _spans_time(source)):
+            with suppress(ValueError):
+                forecast = files.open_forecast(ensemble, **reading)
+        if forecast is None:
+            raise error from None
+        try:
+            readings = read(forecast)
+        except NoTimes:
+            raise error from None
+    return getattr(readings, "ensemble", source), readings  # type: ignore[return-value]
+
+
+def _spans_time(source: files.LabeledEnsemble) -> bool:
+    return any(source.layout.kind_of(name) in ("time", "step") for name in source.coordinates)
 
 
 def _model(method: str, prior: phik_lib.Ensemble, **settings: Any) -> Model:

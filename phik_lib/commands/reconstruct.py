@@ -13,6 +13,7 @@ _FILE = click.Path(path_type=Path)
 MAX_SUGGESTIONS = 1_000
 
 _sensors = section("Reading the sensors")
+_series = section("Readings over time")
 _model = section("The model")
 _lifting = section("Few fine runs and many coarse ones")
 
@@ -37,7 +38,9 @@ def _bounds(ctx: click.Context, param: click.Parameter, text: str | None) -> Any
 @click.option(
     "-o", "--output", type=_FILE, metavar="FILE", help="Write the field: .nc, .npz, .csv or .vtu."
 )
-@click.option("--plot", type=_FILE, metavar="FILE", help="Draw it: .png, .pdf or .svg.")
+@click.option(
+    "--plot", type=_FILE, metavar="FILE", help="Draw it: .png, .pdf, .svg, or .gif for a series."
+)
 @click.option("--report", type=_FILE, metavar="FILE", help="Write each sensor's check: .csv.")
 @click.option(
     "--suggest",
@@ -60,6 +63,9 @@ def _bounds(ctx: click.Context, param: click.Parameter, text: str | None) -> Any
     help="The range that the field cannot leave: 0,100 or 0,",
 )
 @ensemble_options
+@_sensors(
+    "--stations", type=_FILE, metavar="FILE", help="The coordinates of the stations in SENSORS."
+)
 @_sensors("--value-column", metavar="NAME", help="The readings, if several columns could be.")
 @_sensors(
     "--column",
@@ -86,6 +92,17 @@ def _bounds(ctx: click.Context, param: click.Parameter, text: str | None) -> Any
 @_sensors("--sheet", metavar="NAME", help="The sheet of a workbook.")
 @_sensors("--decimal", type=click.Choice([".", ","]), help="The table's decimal mark.")
 @_sensors("--encoding", metavar="NAME", help="The table's code page, such as cp1251.")
+@_series(
+    "--series/--no-series",
+    default=None,
+    help="One field for each time in the table.  [default: if a place recurs at another time]",
+)
+@_series(
+    "--date-order",
+    type=click.Choice(["dmy", "mdy", "ymd"], case_sensitive=False),
+    help="How to read a date such as 01/02/03.",
+)
+@_series("--timezone", metavar="NAME", help="Of times that name none: Europe/Oslo, or +05:30.")
 @_model(
     "--method",
     type=click.Choice(["auto", "calibrated", "phik", "cophik", "kriging"], case_sensitive=False),
@@ -125,7 +142,7 @@ def reconstruct(**options: Any) -> None:
 
     ENSEMBLE is one file of runs, or a file for each run; cobiphik inspect shows how it is read.
     SENSORS is a table or workbook with a column for each coordinate, value, and optionally noise
-    and name.
+    and name. With a column of times, the result is a series of fields.
 
     \b
       cobiphik reconstruct runs.nc sensors.csv -o field.nc --plot field.png

@@ -64,12 +64,19 @@ def _contradiction(
         wanted = {name: [*as_iso(others[0]), str(others[0])][0]}
         ways.append(f"choose theirs, if the ensemble has it, with {option('sel', wanted)}")
     role = "time" if columns == rows.columns.time else name
+    if role == "time" and len(set(texts)) > 1:
+        ways.append(f"let these runs serve for each of its times with {option('series', True)}")
     ways.append(f"have the column ignored with {option('column', {role: ''})}")
     heading = " and ".join(repr(rows.headings[i]) for i in columns)
     return (
         f"column {heading} has {listing(others, 4)} for {rows.named(np.flatnonzero(odd))}. "
         f"You can {', or '.join(ways)}"
     )
+
+
+def columns_checked(rows: Rows, layout: Layout) -> list[int]:
+    """The columns that `check_chosen` looks at."""
+    return [i for name in layout.chosen for i in _columns_like(name, rows, layout)[0]]
 
 
 def _columns_like(name: str, rows: Rows, layout: Layout) -> tuple[list[int], bool]:
@@ -124,7 +131,7 @@ def check_repeats(rows: Rows, noise: np.ndarray) -> None:
         group, columns, way = recurring[0], rows.columns.time, {"time": ""}
         said = f"one place is read at several times, in column {rows.headings[columns[0]]!r}"
     else:
-        telling = _telling_column(rows, groups)
+        telling = telling_column(rows, groups) if "time" not in rows.columns.named else None
         if telling is None:
             return
         group, columns, way = groups[0], [telling], None
@@ -132,6 +139,8 @@ def check_repeats(rows: Rows, noise: np.ndarray) -> None:
     where = {rows.headings[i]: str(rows.cells[group[0]][i]) for i in columns}
     said += f": {rows.named(group[:3])}"
     keep = f"Keep one field's rows, as with {option('where', where)}"
+    if way:
+        keep += f", or have a field for each time with {option('series', True)}"
     if way and not noise[group].all():
         raise ValueError(f"{said}. {keep}, or pool all times with {option('column', way)}")
     warnings.warn(f"{said}. They count as readings of one field. {keep}", stacklevel=4)
@@ -144,13 +153,11 @@ def _groups(places: np.ndarray) -> Iterator[np.ndarray]:
             yield group
 
 
-def _telling_column(rows: Rows, groups: list[np.ndarray]) -> int | None:
+def telling_column(rows: Rows, groups: list[np.ndarray]) -> int | None:
     """Of the spare columns that differ at every repeated place, the one with the fewest values.
 
     A column that has another value in each row, such as a row's number, sorts them into nothing.
     """
-    if "time" in rows.columns.named:  # The caller has seen the repeats.
-        return None
     counts = {}
     for i, heading in enumerate(rows.headings):
         texts = rows.texts(i)

@@ -106,8 +106,13 @@ def _round_up(value: float) -> float:
     return float(f"{(math.floor(value / step + 1e-6) + 1) * step:.2g}")
 
 
-def check_values(rows: Rows, ensemble: LabeledEnsemble, noise: Array, skip_unusable: bool) -> Rows:
-    """Warn of readings far from all members. Those that look like no-data codes are unusable."""
+def looks_like_code(value: float) -> bool:
+    """Say whether a number is one of those that often stand for no data."""
+    return bool(_CODE.fullmatch(f"{value:.7g}"))
+
+
+def coded_values(rows: Rows, ensemble: LabeledEnsemble, noise: Array) -> np.ndarray:
+    """Warn of readings far from all members, but return those that look like no-data codes."""
     y = rows.y
     members = ensemble.at(rows.X)
     low, high = members.min(axis=0), members.max(axis=0)
@@ -116,7 +121,7 @@ def check_values(rows: Rows, ensemble: LabeledEnsemble, noise: Array, skip_unusa
     slack = max(6 * spread, np.ptp(ensemble.mean[ensemble.valid]) / 2) + 4 * noise
     far = (y < low - slack) | (y > high + slack)
     never_negative = low.min() >= 0
-    coded = np.array([bool(_CODE.fullmatch(f"{value:.7g}")) for value in y])
+    coded = np.array([looks_like_code(value) for value in y])
     coded &= far | (never_negative & (y < 0))
 
     if (found := np.flatnonzero(far & ~coded)).size:
@@ -131,7 +136,12 @@ def check_values(rows: Rows, ensemble: LabeledEnsemble, noise: Array, skip_unusa
             + (code if np.ptp(y[found]) == 0 else ""),
             stacklevel=4,
         )
-    codes = np.unique(y[coded]).tolist()
+    return coded
+
+
+def without_codes(rows: Rows, coded: np.ndarray, skip_unusable: bool) -> Rows:
+    """Leave out the rows that seem to have no-data codes, or warn of them."""
+    codes = np.unique(rows.y[coded]).tolist()
     shown = listing(f"{code:.7g}" for code in codes)
     if skip_unusable:
         return rows.leave_out(coded, f"no-data code {shown}")

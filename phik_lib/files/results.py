@@ -58,7 +58,7 @@ def to_dataset(
     2.5
     """
     fields = predicted_fields(model, ensemble, level, prediction)
-    result = empty_result(model, ensemble, level)
+    result = empty_result(type(model).__name__, len(model.y_), ensemble, level)
     sizes = ensemble.layout.sizes
     for (name, attrs), values in zip(
         field_attrs(ensemble.layout, level).items(), fields, strict=True
@@ -110,7 +110,9 @@ def field_attrs(layout: Layout, level: float) -> dict[str, dict[Any, Any]]:
     return attrs
 
 
-def empty_result(model: Model, ensemble: LabeledEnsemble, level: float) -> xr.Dataset:
+def empty_result(
+    method: str, n_sensors: int, ensemble: LabeledEnsemble, level: float
+) -> xr.Dataset:
     """Return all of a result but its fields: coordinates, projection, mesh and record."""
     layout = ensemble.layout
     result = layout.frame.copy()
@@ -118,11 +120,11 @@ def empty_result(model: Model, ensemble: LabeledEnsemble, level: float) -> xr.Da
     record: dict[str, Any] = {
         "Conventions": "CF-1.11" + " UGRID-1.0" * is_ugrid,
         "format_version": FORMAT_VERSION,
-        "method": type(model).__name__,
+        "method": method,
         "variable": layout.name,
         "units": layout.units,
         "level": level,
-        "n_sensors": len(model.y_),
+        "n_sensors": n_sensors,
         "geometry": layout.geometry,
         "location_coordinates": list(ensemble.coordinates),
     }
@@ -145,7 +147,7 @@ def write_result(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
         _WRITERS[target.suffix.lower()](result, temporary)
         for beside in sidecar:
             with atomic_path(beside) as record:
-                record.write_text(_record(result) + "\n", encoding="utf-8")
+                record.write_text(record_of(result) + "\n", encoding="utf-8")
 
 
 def result_files(path: str | os.PathLike[str]) -> list[Path]:
@@ -168,7 +170,8 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
     table.assign(**texts).rename(columns=as_text).to_csv(path, index=False, lineterminator="\n")
 
 
-def _record(result: xr.Dataset) -> str:
+def record_of(result: xr.Dataset) -> str:
+    """Return the attributes as JSON."""
     return json.dumps(result.attrs, indent=2, default=lambda value: np.asarray(value).tolist())
 
 
@@ -176,11 +179,12 @@ def _flat(result: xr.Dataset) -> dict[str, Any]:
     return {name: result[name].to_numpy().ravel() for name in _FIELDS}
 
 
-def _write_netcdf(result: xr.Dataset, path: Path) -> None:
+def write_netcdf(result: xr.Dataset, path: Path) -> None:
+    """Write a result, or the part of one that comes before its fields."""
     # CF allows no missing values in a dimension's coordinate, so only what needs one gets a fill.
     result = result.copy()
     for name, variable in result.variables.items():
-        variable.attrs = {key: _storable(value) for key, value in variable.attrs.items()}
+        variable.attrs = {key: storable(value) for key, value in variable.attrs.items()}
         if name not in _FIELDS and not variable.isnull().any():
             variable.encoding = variable.encoding | {"_FillValue": None}
     try:
@@ -189,7 +193,7 @@ def _write_netcdf(result: xr.Dataset, path: Path) -> None:
         raise OSError(f"the result could not be written ({error}); is the disk full?") from None
 
 
-def _storable(attribute: Any) -> Any:
+def storable(attribute: Any) -> Any:
     """Zarr and xarray allow attributes that NetCDF does not."""
     with suppress(ValueError):
         if np.asarray(attribute).dtype.kind in "iufSU" and np.ndim(attribute) < 2:
@@ -205,7 +209,7 @@ def _write_npz(result: xr.Dataset, path: Path) -> None:
         "shape": list(layout.sizes.values()),
         "units": layout.units,
         "format_version": FORMAT_VERSION,
-        "record": _record(result),
+        "record": record_of(result),
     }
     if layout.cells is not None:
         arrays["cells"] = layout.cells
@@ -225,4 +229,4 @@ def _write_vtu(result: xr.Dataset, path: Path) -> None:
     write_vtu(result, layout_of(result), _flat(result), path)
 
 
-_WRITERS = {".nc": _write_netcdf, ".npz": _write_npz, ".csv": _write_table, ".vtu": _write_vtu}
+_WRITERS = {".nc": write_netcdf, ".npz": _write_npz, ".csv": _write_table, ".vtu": _write_vtu}

@@ -3,29 +3,23 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
-from numbers import Real
-from os import PathLike
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
-import pandas as pd
 
-from phik_lib._checks import AboutSensors, Array, SensorError, as_number
+from phik_lib._checks import AboutSensors, Array, SensorError
 from phik_lib._spelling import option
 from phik_lib.model.base import Model, quietly
 from phik_lib.model.readings import MAX_SENSORS
 
 from ._conditions import check_chosen, check_repeats
-from ._plausibility import check_units, check_values, place_inside
+from ._plausibility import check_units, coded_values, place_inside, without_codes
+from ._sensor_table import Request, SensorTable, Source, naming, too_many
 from .layout import LabeledEnsemble
 from .tables.cells import parse_cells
-from .tables.columns import assign_columns, check_roles, header_score
-from .tables.rows import Rows, label, rows_where, sensor_rows
-from .tables.table import from_frame, read_table
+from .tables.columns import compass
+from .tables.rows import Rows, label
 
-_COMPASS = {"latitude": "NS", "longitude": "EW"}
 _M = TypeVar("_M", bound=Model)
 
 
@@ -47,6 +41,8 @@ class Sensors:
     """The heading of the column that the readings came from."""
     noise_given: bool = True
     """Whether the table or the caller gave any noise, if only zero."""
+    n_times: int = 1
+    """How many different times the rows have."""
 
     def label(self, index: int) -> str:
         """Name a sensor for a message, such as ``'Oslo' (line 4)``."""
@@ -71,9 +67,10 @@ class Sensors:
 
 
 def read_sensors(
-    source: str | PathLike[str] | pd.DataFrame,
+    source: Source,
     ensemble: LabeledEnsemble,
     *,
+    stations: Source | None = None,
     noise: float | None = None,
     value_column: str | None = None,
     decimal: str | None = None,
@@ -90,7 +87,7 @@ def read_sensors(
     The separator, the decimal mark and a title above the header are detected. A sensor outside the
     ensemble's domain is an error, as is a row at another level or time than was chosen from the
     ensemble. A reading far from every member brings a warning, and so does each row that is left
-    out or moved. A file may have 20 MB, and up to 5,000 of its rows can be used.
+    out or moved. Up to 5,000 rows can be used. :func:`read_series` reads many times.
 
     Parameters
     ----------
@@ -98,6 +95,9 @@ def read_sensors(
         A CSV, TSV or USGS RDB file, a workbook (``.xlsx``, ``.xls``, ``.ods``), or a data frame.
     ensemble
         From :func:`read_ensemble`. Its coordinates say which columns to look for.
+    stations
+        A second table, with the coordinates and maybe the noise of the stations that ``source``
+        names.
     noise
         The standard deviation of readings for which the table gives none. Zero means exact.
     value_column
@@ -122,6 +122,7 @@ def read_sensors(
 
     Examples
     --------
+    >>> import pandas as pd
     >>> import xarray as xr
     >>> from phik_lib.files import read_ensemble
     >>> runs = xr.DataArray([[1.0, 2.0], [2.0, 4.0]], dims=("run", "x"), coords={"x": [0, 1]})
@@ -130,48 +131,36 @@ def read_sensors(
     >>> sensors.X, sensors.y, sensors.names
     (array([[0.25]]), array([1.9]), ('inlet',))
     """
-    if decimal not in (None, ".", ","):
-        raise ValueError(f"decimal must be '.' or ',', not {decimal!r}")
-    if not isinstance(ensemble, LabeledEnsemble):
-        raise ValueError("ensemble must come from read_ensemble, which knows its coordinates")
-    if noise is not None:
-        noise = as_number(noise, "noise", 0)
-    if snap is not None:
-        snap = as_number(snap, "snap", 0)
-    for name, value in ("column", column), ("where", where):
-        if not isinstance(value, Mapping | None):
-            raise ValueError(f"{name} must be a dict, not {value!r}")
-    layout = ensemble.layout
-    given = check_roles(column or {}, layout)
-    if value_column and given.setdefault("value", value_column) != value_column:
-        raise ValueError(f"{option('value_column')} and {option('column')} name different readings")
-
-    try:
-        if isinstance(source, pd.DataFrame):
-            table = from_frame(source)
-        else:
-            score = partial(header_score, layout=layout, given=given)
-            table = read_table(Path(source), score, encoding=encoding, sheet=sheet)
-        columns = assign_columns(table, layout, given, list(map(str, where or {})))
-        rows = rows_where(sensor_rows(table, columns), where or {})
-        check_units(rows, layout)
-        angles = (_COMPASS.get(str(axis.role), "") for axis in layout.axes)
-        compass = dict(zip(columns.location, angles, strict=True))
-        rows = parse_cells(
-            rows, compass, decimal=decimal, missing=_codes(missing), skip_unusable=skip_unusable
-        )
-        return _sensors(rows, ensemble, noise, snap, skip_unusable)
-    except ValueError as error:
-        if isinstance(source, pd.DataFrame):
-            raise
-        raise ValueError(f"{source}: {error}") from None
+    request = Request(
+        stations=stations,
+        noise=noise,
+        value_column=value_column,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        column=column,
+        where=where,
+        missing=missing,
+        skip_unusable=skip_unusable,
+        snap=snap,
+    )
+    with naming(source):
+        return sensors_in(SensorTable(source, ensemble, request))
 
 
-def _codes(missing: Any) -> list[float | str]:
-    codes = [] if missing is None else list(missing) if np.ndim(missing) else [missing]
-    if not all(isinstance(code, str | Real) for code in codes):
-        raise ValueError(f"missing must hold numbers or texts, not {missing!r}")
-    return codes
+def sensors_in(table: SensorTable) -> Sensors:
+    """Take all rows of a table as readings of one field."""
+    request, ensemble = table.request, table.ensemble
+    rows = table.rows()
+    check_units(rows, ensemble.layout)
+    rows = parse_cells(
+        rows,
+        compass(rows.columns, ensemble.layout),
+        decimal=request.decimal,
+        missing=request.missing,
+        skip_unusable=request.skip_unusable,
+    )
+    return _sensors(rows, ensemble, request.noise, request.snap, request.skip_unusable)
 
 
 def _sensors(
@@ -182,7 +171,7 @@ def _sensors(
         _check_count(rows)
     rows = place_inside(rows, ensemble, snap, skip)
     _check_count(rows)
-    rows = check_values(rows, ensemble, _deviations(rows, noise), skip)
+    rows = without_codes(rows, coded_values(rows, ensemble, _deviations(rows, noise)), skip)
 
     stated = ~np.isnan(_stated_noise(rows))
     if noise is None and stated.any() and not stated.all():
@@ -201,6 +190,7 @@ def _sensors(
         lines=tuple(rows.lines),
         value_column=str(rows.headings[rows.columns.value]),
         noise_given=noise is not None or bool(stated.any()),
+        n_times=len(set(rows.texts(*rows.columns.time))),
     )
 
 
@@ -222,8 +212,4 @@ def _deviations(rows: Rows, default: float | None) -> Array:
 
 def _check_count(rows: Rows) -> None:
     if len(rows) > MAX_SENSORS:
-        first = {rows.headings[i]: str(rows.cells[0][i]) for i in rows.columns.time}
-        raise ValueError(
-            f"the table has more than {MAX_SENSORS:,} sensors, which is the limit; "
-            f"keep some of its rows, as with {option('where', first or {'NAME': 'VALUE'})}"
-        )
+        raise too_many(rows)

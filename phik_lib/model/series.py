@@ -13,7 +13,7 @@ from phik_lib._checks import Array, Indices, SensorError, as_floats, as_points
 from phik_lib.ensemble.sites import EnsembleSites
 from phik_lib.ensemble.storage import slices
 
-from .base import EnsembleModel, Model, normal_interval, quietly
+from .base import _QUIET, EnsembleModel, Model, normal_interval, quietly
 from .readings import MAX_SENSORS
 
 #: The most numbers of the result, and the most times, that `steps` holds at once.
@@ -147,11 +147,18 @@ class Series:
         return residuals, std
 
     def leave_one_out_of(self, t: int, model: Model | None) -> tuple[Array, Array]:
-        """The same for one of ``steps``, each (N,), NaN where a reading is missing."""
+        """The same for one of ``steps``, each (N,), NaN where a reading is missing or alone."""
         both = np.full((2, len(self.X)), np.nan)
-        if model is not None:
+        if model is not None and self.n_readings[t] > 1:
             both[:, self._read(t)] = model.leave_one_out()
         return both[0], both[1]
+
+    def part(self, times: Indices, kept: np.ndarray) -> "Series":
+        """Fit afresh at some times, to those of their readings that the mask `kept` has."""
+        model = self._source
+        source = model if isinstance(model, Model) else lambda t: model(int(times[t]))
+        noise = None if self.noise is None else self.noise[times]
+        return Series(source, self.X, np.where(kept, self.Y[times], np.nan), noise)
 
     def _unfitted(self, t: int) -> Model:
         model = self._source(t) if callable(self._source) else self._source
@@ -177,7 +184,7 @@ class Series:
                 model._fit_readings(readings, sensors)
         except SensorError as error:
             raise error.at_time(t, read) from None
-        for warning in model.warnings_:
+        for warning in () if _QUIET.get() else model.warnings_:
             warning = warning.at_time(t, read)
             if not self._warned.issuperset(about := [(s,) for s in warning.sensors] or [()]):
                 self._warned.update(about)  # Once for each station is enough.

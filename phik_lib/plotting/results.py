@@ -6,7 +6,7 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 from numpy.typing import NDArray
 
 from phik_lib.plotting.fields import color_scale, frame_field
@@ -48,7 +48,8 @@ class ResultFigure:
     """The `figure` of `result_figure`, in which `show` puts other results on the same scales.
 
     `limits` fixes those scales: a range for ``"mean"`` and one for ``"std"``. A line has only the
-    first, for its vertical axis. The default is the range of this first result.
+    first, for its vertical axis. The default is the range of this first result. With `into`, all
+    is drawn in that part of a larger figure, which wants a `height` in inches.
     """
 
     def __init__(
@@ -59,14 +60,16 @@ class ResultFigure:
         y: Array,
         suggested: Array,
         limits: Limits | None = None,
+        into: SubFigure | None = None,
     ) -> None:
         names = [_with_units(n, result[n].attrs.get("units")) for n in ensemble.coordinates]
         if ensemble.geometry == "sphere":
             names = [f"{name} (°)" for name in ensemble.coordinates[::-1]]
         with plt.rc_context({"text.parse_math": False}):  # Names come from the user's files.
             view = _Line if len(names) == 1 else _Maps
-            self._view: _Line | _Maps = view(ensemble, result, limits or {})
+            self._view: _Line | _Maps = view(ensemble, result, limits or {}, into)
             self.figure = self._view.figure
+            self.height = self._view.height
             self._marks = []
             for ax in self._view.axes:
                 ax.set(**{f"{a}label": name for a, name in zip("xyz", names, strict=False)})
@@ -98,6 +101,12 @@ class ResultFigure:
         self._title.set_text(title or f"{result.attrs['variable']} by {result.attrs['method']}")
 
 
+def _panels(into: SubFigure | None, shape: tuple[int, int], height: float, **options: Any) -> Any:
+    if into is None:
+        return panels(*shape, height=height, **options)
+    return into, into.subplots(*shape, **options)
+
+
 def _with_units(name: str, units: str | None) -> str:
     return f"{name} ({units})" if units else name
 
@@ -110,9 +119,10 @@ class _Line:
     """The mean in its interval, over one coordinate."""
 
     stacked = False
+    height = 3.6
 
-    def __init__(self, ensemble: Any, result: Any, limits: Limits) -> None:
-        self.figure, ax = panels()
+    def __init__(self, ensemble: Any, result: Any, limits: Limits, into: SubFigure | None) -> None:
+        self.figure, ax = _panels(into, (1, 1), self.height)
         self.axes = [ax]
         self.order = np.argsort(ensemble.points[:, 0])
         self.x = ensemble.points[self.order, 0]
@@ -150,7 +160,7 @@ class _Line:
 class _Maps:
     """The mean and the standard deviation: on a surface, or else as dots."""
 
-    def __init__(self, ensemble: Any, result: Any, limits: Limits) -> None:
+    def __init__(self, ensemble: Any, result: Any, limits: Limits, into: SubFigure | None) -> None:
         is_flat = ensemble.points.shape[1] == 2
         surface = Surface(ensemble, RESOLUTION) if is_flat else None
         self.place = surface.place if surface else np.asarray
@@ -161,9 +171,11 @@ class _Maps:
         size = surface.size if surface else np.ptp(ensemble.points, axis=0)
         aspect = size[1] / size[0] if size[0] else np.inf
         self.stacked = is_flat and aspect < 0.7
-        self.figure, self.axes = panels(
-            *((2, 1) if self.stacked else (1, 2)),
-            height=2.4 + 2 * (WIDTH - 2) * np.clip(aspect, 0.25, 0.5) if self.stacked else 4.6,
+        self.height = 2.4 + 2 * (WIDTH - 2) * np.clip(aspect, 0.25, 0.5) if self.stacked else 4.6
+        self.figure, self.axes = _panels(
+            into,
+            (2, 1) if self.stacked else (1, 2),
+            self.height,
             subplot_kw={} if is_flat else {"projection": "3d", "computed_zorder": False},
         )
         self.artists: dict[str, Any] = {}

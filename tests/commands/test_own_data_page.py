@@ -32,6 +32,7 @@ def test_the_page_runs_and_its_routes_agree(tmp_path, monkeypatch):
     field, lifted = xr.load_dataset("field.nc"), xr.load_dataset("lifted.nc")
     xr.testing.assert_allclose(field, names["result"])
     xr.testing.assert_allclose(lifted, names["lifted"])
+    xr.testing.assert_allclose(xr.load_dataset("fields.nc"), names["fields"])
     np.testing.assert_allclose(lifted["mean"], field["mean"], atol=0.01)
     assert Path("field.png").read_bytes().startswith(b"\x89PNG")
     recorded = [key for key in lifted.attrs if "_version" not in key]

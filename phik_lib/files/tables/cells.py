@@ -3,15 +3,22 @@
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from phik_lib._checks import Array, listing
 from phik_lib._spelling import option
 
+from .columns import Columns
 from .numbers import BLANKS, StoredNumber, number
+from .records import Column, Records
 from .rows import Rows
+
+_GAPS = ["-", "--", "---", "–", "—", "null", "none"]  # in a series, where gaps are normal
+_SAMPLE = 5_000  # the distinct cells that decide a long column's decimal mark
 
 
 def parse_cells(
@@ -40,7 +47,7 @@ def parse_cells(
             rows.numbers[i][absent & (rows.numbers[i] != 0)] = np.nan
             bad &= ~absent
         if bad.any() and not skip_unusable:
-            raise ValueError(_not_numbers(rows, i, bad))
+            raise ValueError(not_numbers(rows, i, bad))
         rows = rows.leave_out(bad, f"no number in {rows.headings[i]!r}")
     return rows
 
@@ -65,7 +72,7 @@ def parse_columns(
         heading = rows.headings[i]
         mark = decimal or min(".,", key=lambda m: (failed[i][m].sum(), m not in usual))
         if failed[i][mark].any():
-            which = _cells(rows, i, failed[i][mark])
+            which = cells_of(rows, i, failed[i][mark])
             raise ValueError(
                 f"column {heading!r} needs a number, but {which}; the decimal mark here is {mark!r}"
             )
@@ -80,6 +87,40 @@ def parse_columns(
                     )
         numbers[i] = read[i][mark]
     return numbers
+
+
+def parse_column(
+    records: Records, i: int, columns: Columns, decimal: str | None, missing: Sequence[float | str]
+) -> tuple[Array, np.ndarray]:
+    """Read a long column. Return its numbers, NaN for gaps, and where a cell is neither."""
+    codes, values = records.data[i]
+    if values.dtype.kind in "iuf":
+        found = np.array(pd.array(values).to_numpy(float, na_value=np.nan))
+        odd = np.isinf(found)
+    else:
+        texts = Column(np.arange(len(values)), values).texts(slice(None))
+        first = records.distinct(i)[0]
+        sample = records.rows(first[:: len(first) // _SAMPLE + 1], columns)
+        read = parse_columns(sample, [i], {}, decimal)[i]
+        is_point = np.array_equal(read, _floats(sample.texts(i), ".", ""), equal_nan=True)
+        mark = decimal or ("." if is_point else ",")
+        found = np.array([_float(text, mark) for text in texts], dtype=float)
+        gaps = {str(text).casefold() for text in [*BLANKS, *_GAPS, *missing]}
+        odd = ~np.isfinite(found)
+        odd[odd] = [texts[k].casefold() not in gaps for k in np.flatnonzero(odd)]
+    for code in missing:
+        if (value := number(code, ".") if isinstance(code, str) else code) is not None:
+            found[np.isclose(found, value, rtol=1e-7, atol=0)] = np.nan
+    found[odd] = np.nan
+    return found[codes], odd[codes]
+
+
+def _float(text: str, mark: str) -> float | None:
+    """A quicker way to `number` for the usual cell."""
+    with suppress(ValueError):
+        if ("," if mark == "." else ".") not in text and "_" not in text:
+            return float(text.replace(",", "."))
+    return number(text, mark)
 
 
 def _floats(texts: list[str], mark: str, compass: str) -> Array:
@@ -99,13 +140,13 @@ def _is_code(rows: Rows, column: int, missing: Sequence[float | str]) -> np.ndar
     return found
 
 
-def _cells(rows: Rows, column: int, mask: np.ndarray) -> str:
+def cells_of(rows: Rows, column: int, mask: np.ndarray) -> str:
     found = np.flatnonzero(mask)
     return listing((f"sensor {rows.label(k)} has {rows.cells[k][column][:40]!r}" for k in found), 5)
 
 
-def _not_numbers(rows: Rows, column: int, bad: np.ndarray) -> str:
-    message = f"column {rows.headings[column]!r} needs a number, but {_cells(rows, column, bad)}"
+def not_numbers(rows: Rows, column: int, bad: np.ndarray) -> str:
+    message = f"column {rows.headings[column]!r} needs a number, but {cells_of(rows, column, bad)}"
     if all(re.fullmatch("[NESW]{1,3}", text) for text in rows.texts(column)):
         return f"{message}; a direction cannot be fitted, but its eastward and northward parts can"
     if bad.all():

@@ -3,12 +3,14 @@
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from itertools import islice
 
 from phik_lib._checks import listing
 from phik_lib._spelling import option
 from phik_lib.files._names import key, role, split_unit
 from phik_lib.files.layout import Axis, Layout
 
+from .clock import looks_like_date
 from .numbers import looks_numeric
 from .table import Table
 
@@ -16,9 +18,14 @@ _NOISE = ["noise", "noisestd", "sigma", "uncertainty"]
 _NAME = ["name", "stationname", "sensorname", "station", "sensor", "site", "label"]
 _NAME += ["stationid", "sensorid", "siteid", "id", "siteno", "stationnm", "stid", "stn"]
 _MOMENT = ["datetime", "timestamp", "validtime", "datetimeutc", "timeutc", "obstime"]
+#: A time in several columns.
+_PARTS = ["year yyyy yy yr", "month mm mo mon", "day dd dy", "hour hh hr", "minute min mn mm"]
+_OTHER_TIMES = ["t", "step", "timestep", "day", "hour", "month", "week", "epoch", "messdatum"]
+ZONE_NAMES = ["tzcd", "tz", "timezone"]
 _USGS = {"declatva": "latitude", "declongva": "longitude"}
 #: What the heading of a coordinate may have at the start of a word. It serves only as a hint.
 _HINTS = {"latitude": "lat", "longitude": "lon|lng", "x": r"x\b|east", "y": r"y\b|north"}
+_COMPASS = {"latitude": "NS", "longitude": "EW"}
 _MOST_LISTED = 30
 
 
@@ -85,12 +92,20 @@ def header_score(cells: list[str], layout: Layout, given: Mapping[str, str]) -> 
 
 
 def assign_columns(
-    table: Table, layout: Layout, given: Mapping[str, str], filters: Collection[str] = ()
+    table: Table,
+    layout: Layout,
+    given: Mapping[str, str],
+    filters: Collection[str] = (),
+    *,
+    has_value: bool = True,
 ) -> Columns:
     """Take the columns that are `given` by role, and detect the others.
 
-    The columns named in `filters` pick rows, so they are not likely to be the readings.
+    The columns named in `filters` pick rows, so they are not likely to be the readings. In a table
+    of stations, which has none, the first coordinate stands in for them.
     """
+    if given.get("time"):
+        given = {**given, "time": _several(given["time"], table.headings)[0]}
     named = {r: find_column(name, table.headings) if name else None for r, name in given.items()}
     free = ["" if i in named.values() else heading for i, heading in enumerate(table.headings)]
 
@@ -107,7 +122,8 @@ def assign_columns(
     location = {axis: take(axis.name, columns_for(axis, free)) for axis in layout.axes}
     if absent := [axis for axis, column in location.items() if column is None]:
         raise ValueError(_no_coordinates(absent, layout, table.headings, free))
-    value = take("value", first(["value", layout.name]))
+    places = [i for i in location.values() if i is not None]
+    value = take("value", first(["value", layout.name])) if has_value else places[0]
     noise = take("noise", first(_NOISE))
     name = take("name", first(_NAME))
     if "time" in named:
@@ -118,7 +134,62 @@ def assign_columns(
         unlikely = {*time, *(i for heading in filters for i in columns_named(heading, free))}
         value = _only_numbers(table, free, layout, unlikely)
     time = [i for i in time if i != value]
-    return Columns([i for i in location.values() if i is not None], value, noise, name, time, named)
+    return Columns(places, value, noise, name, time, named)
+
+
+def time_columns(table: Table, given: Mapping[str, str]) -> list[int]:
+    """Find the columns that hold the times of a series, by their headings or else by their cells.
+
+    These are one column, or a date and a time of day, or a year, a month and so on. A column of
+    time zones may follow.
+    """
+    headings = table.headings
+    free = ["" if heading in given.values() else heading for heading in headings]
+
+    def first(names: list[str]) -> list[int]:
+        found = next(filter(None, (_bare(name, free) for name in names)), [])[:1]
+        for i in found:
+            free[i] = ""
+        return found
+
+    def is_dates(i: int) -> bool:
+        cells = [row[i] for row in islice(table.rows.values(), 50) if i < len(row) and row[i]]
+        return sum(map(looks_like_date, cells)) > len(cells) / 2
+
+    if given.get("time") == "":
+        return []
+    if "time" in given:
+        return [find_column(name, headings) for name in _several(given["time"], headings)]
+    found = first(_MOMENT) or first(["date"])
+    if not found and (parts := first(_PARTS[0].split())):
+        while len(parts) < len(_PARTS) and (part := first(_PARTS[len(parts)].split())):
+            parts += part
+        found = parts if len(parts) > 2 or not _bare("time", free) else []
+    if not found:
+        dated = [i for i, h in enumerate(headings) if h not in given.values() and is_dates(i)]
+        found = [i for i in dated if key(headings[i]) == "time"][:1] or dated[:1]
+    if found and len(found) in (1, 3):
+        rest = ["time", "uhrzeit", "zeit", "heure", "hora", "hour", "hr"]
+        clock = [i for i in first(rest) if i not in found]
+        has_clock = any(":" in row[found[0]] for row in table.rows.values() if len(row) > found[0])
+        found = clock if clock and is_dates(clock[0]) else found + clock * (not has_clock)
+    found = found or first(["time", *_OTHER_TIMES])
+    return found and found + first(ZONE_NAMES)
+
+
+def compass(columns: Columns, layout: Layout) -> dict[int, str]:
+    """The letters that may follow the number in each column of coordinates."""
+    letters = (_COMPASS.get(str(axis.role), "") for axis in layout.axes)
+    return dict(zip(columns.location, letters, strict=True))
+
+
+def name_columns(headings: list[str]) -> list[int]:
+    """Return the columns whose headings say that they name stations, the likeliest first."""
+    return [i for name in _NAME for i in _bare(name, headings)]
+
+
+def _several(names: str, headings: list[str]) -> list[str]:
+    return [names] if columns_named(names, headings) else [n.strip() for n in names.split(",")]
 
 
 def _only_numbers(table: Table, free: list[str], layout: Layout, unlikely: set[int]) -> int:
@@ -163,6 +234,8 @@ def _no_coordinates(
     levels = {a.name: 0 for a in absent if a.name in layout.sizes and a.role in (None, "z")}
     if levels and len(absent) < len(layout.axes):
         message += f"; or keep one entry of the ensemble, as with {option('isel', levels)}"
+    if len(absent) == len(layout.axes):
+        message += f". If another table has them, give it as {option('stations', 'FILE')}"
     return message
 
 

@@ -38,6 +38,7 @@ class Rows:
     lines: list[int]
     cells: list[list[str]]
     numbers: dict[int, Array] = field(default_factory=dict)
+    noun: str = "rows"  # what they stand for
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -83,7 +84,8 @@ class Rows:
         if mask.all():
             raise ValueError(f"no sensor is left to use: {which} ({reason})")
         warnings.warn(
-            f"left out {mask.sum():,} of {len(self):,} rows ({reason}): {which}", stacklevel=4
+            f"left out {mask.sum():,} of {len(self):,} {self.noun} ({reason}): {which}",
+            stacklevel=4,
         )
         return self.keep(~mask)
 
@@ -121,23 +123,32 @@ def sensor_rows(table: Table, columns: Columns) -> Rows:
 def rows_where(rows: Rows, where: Mapping[str, Any]) -> Rows:
     """Keep the rows in which each column named has its value, or one of a list of values."""
     for name, wanted in where.items():
-        if name == "time" and rows.columns.time and not columns_named(name, rows.headings):
-            texts = rows.texts(*rows.columns.time)
-        else:
-            texts = rows.texts(find_column(str(name), rows.headings))
-        values = [as_cell(value) for value in (wanted if np.ndim(wanted) else [wanted])]
-        distinct = dict.fromkeys(texts)
-        kept: set[str] = set()
-        for value in values:
-            found = [value] if value in distinct else [t for t in distinct if _alike(t, value)]
-            if not found:
-                raise ValueError(
-                    f"{option('where', {name: value})} leaves no row; "
-                    f"that column has {listing(map(repr, distinct), _MOST_NAMED)}"
-                )
-            kept.update(found, (text for text in distinct if falls_in(text, value)))
+        texts = rows.texts(*columns_where(name, rows.headings, rows.columns.time))
+        kept = texts_like(texts, name, wanted)
         rows = rows.keep([text in kept for text in texts])
     return rows
+
+
+def columns_where(name: str, headings: list[str], time: list[int]) -> list[int]:
+    """The column that a filter names. ``time`` also stands for the times, under any headings."""
+    if name == "time" and time and not columns_named(name, headings):
+        return time
+    return [find_column(str(name), headings)]
+
+
+def texts_like(texts: list[str], name: str, wanted: Any) -> set[str]:
+    """Those cells of the column `name` that a filter keeps."""
+    distinct = dict.fromkeys(texts)
+    kept: set[str] = set()
+    for value in map(as_cell, wanted if np.ndim(wanted) else [wanted]):
+        found = [value] if value in distinct else [t for t in distinct if _alike(t, value)]
+        if not found:
+            raise ValueError(
+                f"{option('where', {name: value})} leaves no row; "
+                f"that column has {listing(map(repr, distinct), _MOST_NAMED)}"
+            )
+        kept.update(found, (text for text in distinct if falls_in(text, value)))
+    return kept
 
 
 def _alike(text: str, value: str) -> bool:

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,7 +19,10 @@ from .text import COMMENT_MARKS, decode, split_rows
 #: Says how many of the wanted headings a row has.
 Score = Callable[[list[str]], int]
 
-MAX_TABLE_BYTES = 20_000_000
+MAX_TABLE_BYTES = 2_000_000_000
+_WHOLE_BYTES = 20_000_000  # Of a larger text, or a longer data frame, only the head is read here.
+_WHOLE_ROWS = 20_000
+_HEAD_BYTES = 1_000_000
 _MAX_PREAMBLE_ROWS = 200  # not counting comments
 _SEPARATORS = ",;\t| "
 _RDB_FORMAT = re.compile(r"\d+[sdn]", re.IGNORECASE)  # as in the line "5s 15s 20d 14n"
@@ -33,6 +36,8 @@ class Table:
     headings: list[str]
     rows: dict[int, list[str]]
     separator: str = ","
+    header_line: int = 1
+    is_whole: bool = True
 
 
 class _Header(NamedTuple):
@@ -46,11 +51,18 @@ def read_table(
 ) -> Table:
     """Read the table whose header is the first row with the highest ``score``."""
     with path.open("rb") as file:
-        raw = file.read(MAX_TABLE_BYTES + 1)
+        raw = file.read(_WHOLE_BYTES + 1)
     if raw.startswith(_BINARY):
         raise ValueError("this is not a text table; the sensors must be CSV, TSV or a workbook")
-    if len(raw) > MAX_TABLE_BYTES:
-        raise ValueError(f"a sensor table may be at most {MAX_TABLE_BYTES // 10**6} MB")
+    is_whole = len(raw) <= _WHOLE_BYTES
+    if not is_whole:
+        raw = raw[: raw.rfind(b"\n", 0, _HEAD_BYTES) + 1]
+        is_plain = raw and b"\0" not in raw and path.is_file()
+        if not is_plain or path.stat().st_size > MAX_TABLE_BYTES:
+            raise ValueError(
+                f"a sensor table may be at most {_WHOLE_BYTES // 10**6} MB, "
+                f"or {MAX_TABLE_BYTES // 10**9} GB as a file of UTF-8 text"
+            )
     if raw.startswith(workbooks.SIGNATURES):
         return _from_workbook(path, score, sheet)
     if sheet is not None:
@@ -60,18 +72,29 @@ def read_table(
     headers = {s: _find_header(split_rows(text, s), score, s) for s in _SEPARATORS}
     separator = max(headers, key=lambda s: headers[s].merit)
     header = headers[separator]
-    return _table(header, split_rows(text, separator, strict=True, after=header.line), separator)
+    below = split_rows(text, separator, strict=is_whole, after=header.line)
+    return replace(_table(header, below, separator), is_whole=is_whole)
 
 
 def from_frame(frame: pd.DataFrame) -> Table:
     """Number the rows of a data frame as the lines of its CSV file would be."""
-    if any(name and name not in frame.columns for name in frame.index.names):
-        frame = frame.reset_index()
+    is_whole = len(frame) <= _WHOLE_ROWS
+    frame = flat(frame.head(_WHOLE_ROWS))
     rows = {
         line: ["" if pd.isna(cell) else as_cell(cell) for cell in row]
         for line, row in enumerate(frame.itertuples(index=False), start=2)
     }
-    return Table([str(heading).strip() for heading in frame.columns], rows)
+    return Table([str(heading).strip() for heading in frame.columns], rows, is_whole=is_whole)
+
+
+def flat(frame: pd.DataFrame) -> pd.DataFrame:
+    """Make columns of an index that has a name, or dates."""
+    has_dates = isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex)
+    if has_dates and frame.index.name is None and "time" not in frame.columns:
+        frame = frame.rename_axis("time")
+    if any(name and name not in frame.columns for name in frame.index.names):
+        return frame.reset_index()
+    return frame
 
 
 def _from_workbook(path: Path, score: Score, sheet: str | None) -> Table:
@@ -135,4 +158,4 @@ def _table(header: _Header, below: Iterable[tuple[int, list[str]]], separator: s
         is_format = separator == "\t" and all(map(_RDB_FORMAT.fullmatch, cells))
         if not (is_comment or is_format or cells == headings):
             rows[line] = cells
-    return Table(headings, rows, separator)
+    return Table(headings, rows, separator, header.line)
