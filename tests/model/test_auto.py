@@ -116,6 +116,12 @@ def test_intervals_and_the_expected_error_hold_for_further_members():
     assert found < expected < 1.5 * found
 
 
+def test_few_members_are_trusted_if_they_span_the_family():
+    ensemble, truth = Ensemble(x, modes(8, 0, rank=3)), modes(1, 1, rank=3)[0]
+    model = AutoPhIK(ensemble)
+    assert error(model, truth) < error(CalibratedPhIK(ensemble), truth) and model.trust_ > 0.9
+
+
 def test_with_few_members_of_a_rough_field_it_is_no_worse_than_their_mean():
     points, ratios = np.indices((40, 40)).reshape(2, -1).T, []
     for seed in range(8):

@@ -97,8 +97,9 @@ def propose(rehearsal: Rehearsal, noise_known: bool) -> Menu:
         doubting.append(Candidate(radius, theta, kernel, noise, widening=DOUBTING_WIDENING))
     kinds = [(exact, TRUST * (1 - noisy)), (with_noise, TRUST * noisy), (doubting, 1 - TRUST)]
     chances = np.array([chance / len(kind) for kind, chance in kinds for _ in kind])
-    # A rehearsal with few members proves little: a half up to 10 members, and none from 20.
-    wariness = float(np.interp(len(rehearsal.members), [10, 20], [0.5, 0.0]))
+    # A rehearsal with few members proves little, unless they predict each other almost exactly.
+    few = np.interp(len(rehearsal.members), [10, 20], [0.5, 0.0])
+    wariness = float(few * np.interp(exact[0].error, [1e-3, 1e-2], [0.0, 1.0]))
     return Menu(exact + with_noise + doubting, chances, wariness, rehearsal)
 
 

@@ -40,6 +40,7 @@ class Candidate:
     trusting: bool = False  # whether it takes the truth to be like one more member
     scale: float = 1.0  # the factor to expect before any reading
     widening: float = 1.0  # of the error bars
+    error: float = np.inf  # on withheld members, if it was rehearsed
 
     @property
     def as_rehearsed(self) -> bool:

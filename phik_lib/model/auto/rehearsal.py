@@ -93,8 +93,8 @@ class Rehearsal:
         merit = evidence - ERROR_WEIGHT * np.log(errors @ shares + 1e-9)
         best = np.argsort(-merit.round(4), kind="stable")[:KEPT]
         kept = [replace(tried[k], trusting=True, scale=scales[k]) for k in best]
-        widenings = self._trial(kept, self._folds())[1]
-        return [replace(c, widening=w) for c, w in zip(kept, widenings, strict=True)]
+        trials = zip(kept, *self._trial(kept, self._folds()), strict=True)
+        return [replace(c, error=error, widening=widening) for c, error, widening in trials]
 
     @cached_property
     def neighborhood(self) -> tuple[Neighborhood, float] | None:
@@ -168,4 +168,5 @@ class Rehearsal:
             shares.append(self.weights[withheld])
         quantiles = np.quantile(np.concatenate(ratios, axis=1), 0.95, axis=(1, 2))
         widenings = np.clip(quantiles / stdtrit(n + PRIOR_DEGREES, 0.975), *WIDENING)
-        return np.array([np.hstack(errors) @ np.concatenate(shares), widenings])
+        mean_errors = np.average(np.hstack(errors), axis=1, weights=np.concatenate(shares))
+        return np.array([mean_errors, widenings])
