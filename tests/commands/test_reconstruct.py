@@ -153,7 +153,7 @@ def test_a_refusal_is_one_message_and_changes_no_file(line, message):
     Path("cut.nc").write_bytes(Path("e.nc").read_bytes()[:9000])
     before = {path: path.read_bytes() for path in Path().iterdir()}
     output = run(line, code=1)
-    assert message in output and output.count("Error") == 1
+    assert message in output and output.count("Error:") == 1
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 
 
