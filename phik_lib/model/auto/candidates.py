@@ -149,8 +149,13 @@ def weigh(menu: Menu, sensors: Prior, near: Prior | None, y: Array, noise: Array
     return probabilities
 
 
-def representatives(probabilities: Array, count: int) -> tuple[Indices, Array]:
-    """The candidates at `count` evenly spaced quantiles, and the share that each stands for."""
+def representatives(probabilities: Array, n_sensors: int, n_points: int) -> tuple[Indices, Array]:
+    """The candidates at a few evenly spaced quantiles, and the share that each stands for.
+
+    Each costs a prediction. A large field gets eight, which do nearly as well as twelve. Many
+    sensors leave less doubt, and cost more, so they get fewer still.
+    """
+    count = int(np.clip(1.5e6 / n_sensors**2, 1, 12 if n_points <= 20_000 else 8))
     drawn = np.searchsorted(np.cumsum(probabilities), (np.arange(count) + 0.5) / count)
     indices, repeats = np.unique(drawn, return_counts=True)
     return indices, repeats / count

@@ -14,7 +14,9 @@ from phik_lib.gaussian.kernels import KERNELS
 from phik_lib.model.calibrated.covariance import (
     ENSEMBLE,
     LENGTH,
+    LENGTHS,
     NAMES,
+    SPREAD,
     Features,
     Scales,
     covariance,
@@ -83,15 +85,27 @@ class Pairs:
     def __init__(self, a: Prior, b: Prior) -> None:
         self.terms = pair_terms(a.features, b.features, a.anomalies.T @ b.anomalies)
         self._tapered: dict[float, Array] = {np.inf: self.terms[ENSEMBLE]}
+        self._added: dict[tuple[float, ...], Array] = {}
 
     def tapered(self, radius: float) -> Array:
         if radius not in self._tapered:
-            taper = KERNELS["gaussian"].value(self.terms[LENGTH] / radius**2)
-            self._tapered[radius] = taper * self.terms[ENSEMBLE]
+            self._tapered[radius] = KERNELS["gaussian"].value(self.terms[LENGTH] * radius**-2)
+            self._tapered[radius] *= self.terms[ENSEMBLE]
         return self._tapered[radius]
 
+    def added(self, *log_lengths: float) -> Array:
+        """What a trusting candidate adds, at unit size. They share a few such shapes."""
+        if log_lengths not in self._added:
+            theta = log_parameters(spread=1.0)
+            theta[LENGTHS] = log_lengths
+            self._added[log_lengths] = covariance(theta, self.terms)
+        return self._added[log_lengths]
+
     def covariance(self, candidate: Candidate) -> Array:
-        values = covariance(candidate.theta, self.terms, KERNELS[candidate.kernel])
+        if candidate.trusting:
+            values = np.exp(2 * candidate.theta[SPREAD]) * self.added(*candidate.theta[LENGTHS])
+        else:
+            values = covariance(candidate.theta, self.terms, KERNELS[candidate.kernel])
         values += self.tapered(candidate.radius)
         return values
 

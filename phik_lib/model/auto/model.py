@@ -28,8 +28,6 @@ from .together import MOST_STATIONS, Together
 
 #: Up to this many points, samples come from the full covariance.
 DENSE_SAMPLES = 1500
-#: How many processes are averaged. Many sensors leave less doubt, and cost more, so they get fewer.
-MOST_PROCESSES = 12
 
 
 class AutoPhIK(StudentModel):
@@ -184,8 +182,7 @@ class AutoPhIK(StudentModel):
             weights = near_weights(members, weights, y, neighborhood[0])
             near = Prior.weighted(plain.features, members, weights)
         probabilities = weigh(menu, plain, near, y, noise)
-        count = int(np.clip(1.5e6 / len(y) ** 2, 1, MOST_PROCESSES))
-        indices, self._shares = representatives(probabilities, count)
+        indices, self._shares = representatives(probabilities, len(y), len(self.ensemble.points))
         drawn = [menu.candidates[k] for k in indices]
 
         self._groups = []

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import blas
 
 from phik_lib._checks import Array
 from phik_lib.ensemble.sites import EnsembleSites
@@ -37,8 +36,14 @@ class Process:
     scale: float  # the fitted factor on the whole covariance
 
     def whiten(self, cross: Array) -> Array:
-        """``whitener @ cross``, in half the time."""
-        return blas.dtrmm(1.0, self.whitener.T, cross.T, side=1).T
+        """``whitener @ cross``, skipping most of the zeros above the diagonal.
+
+        SciPy's triangular product would wake a second BLAS, whose threads compete with NumPy's.
+        """
+        whitened = np.empty(cross.shape)
+        for rows in slices(len(cross), 1, 256):
+            np.matmul(self.whitener[rows, : rows.stop], cross[: rows.stop], out=whitened[rows])
+        return whitened
 
     @property
     def factor(self) -> float:

@@ -14,7 +14,7 @@ from scipy.special import gammaln, stdtrit
 
 from phik_lib._checks import Array, Indices
 from phik_lib.gaussian.conditioning import squared_norms
-from phik_lib.model.calibrated.covariance import Features, covariance
+from phik_lib.model.calibrated.covariance import Features
 from phik_lib.model.student import PRIOR_DEGREES, into_whitener
 
 from .covariance import Candidate, Pairs, Prior, add_noise, log_parameters
@@ -136,8 +136,7 @@ class Rehearsal:
     def _try_all(self, weights: Array, withheld: Indices) -> tuple[Array, Array, Array]:
         """Error, misfit and log root determinant, each (candidates, withheld), for one fold."""
         _, pairs, readings, truths = self._set_up(weights, withheld)
-        shapes = [log_parameters(length=a, likeness=b, spread=1.0) for a, b in SHAPES]
-        added = np.array([covariance(theta, pairs.terms) for theta in shapes])[:, None]
+        added = np.array([pairs.added(*np.log(shape)) for shape in SHAPES])[:, None]
         tapered = np.array([pairs.tapered(radius) for radius in RADII])[:, None, None]
         sizes, n = np.square(SIZES)[:, None, None], self.n
         matrices = add_noise(tapered[..., :n] + sizes * added[..., :n], self.noise**2)
