@@ -3,7 +3,7 @@
 import copy
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, Literal, Self, TypeAlias, overload
@@ -193,8 +193,11 @@ class Model(ABC):
         """A model whose covariance is the one to plan sensors with, before there is any reading."""
         return self
 
-    def rehearsed(self) -> Self:
-        """A model for fits to most of the same sensors, which keeps what no reading has swayed."""
+    def rehearsed(self, *, many: bool = False) -> Self:
+        """A model for fits to most of the same sensors, which keeps what no reading has swayed.
+
+        For `many` fits, it may give up a little accuracy for speed.
+        """
         return self
 
     def interval_from(self, mean: Array, std: Array, level: float = 0.95) -> tuple[Array, Array]:
@@ -301,6 +304,9 @@ class Model(ABC):
 class EnsembleModel(Model):
     """A model whose prior comes from an ensemble. Its sites are `EnsembleSites`."""
 
+    _sensors: EnsembleSites
+    _read_before: Mapping[bytes, int] = {}  # during a refit, the row of each earlier sensor
+
     def __init__(self, ensemble: Ensemble) -> None:
         self.ensemble = require_ensemble(ensemble, "ensemble")
         self.geometry = ensemble.geometry
@@ -316,7 +322,19 @@ class EnsembleModel(Model):
         domain = self.geometry, dimension, self.ensemble.extent
         return check_readings(X, y, noise, *domain, estimates_noise=self.estimates_noise)
 
+    def refitted(self, X: ArrayLike, y: ArrayLike, noise: ArrayLike | None = 0.0) -> Self:
+        """With some of the same sensors, the ensemble is not read again."""
+        model, earlier = copy.copy(self), self._sensors.points if self.is_fitted else ()
+        model._read_before = {x.tobytes(): row for row, x in enumerate(earlier)}
+        with quietly():
+            model.fit(X, y, noise=noise)
+        del model._read_before
+        return model
+
     def _sensor_sites(self, readings: Readings) -> EnsembleSites:
+        rows = [self._read_before.get(x.tobytes(), -1) for x in readings.X[readings.kept]]
+        if min(rows) >= 0:
+            return self._sensors.take(np.array(rows))
         runs = self.ensemble.runs_at(readings.X, "sensor")
         return EnsembleSites(self.ensemble, readings.X[readings.kept], runs[:, readings.kept])
 

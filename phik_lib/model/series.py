@@ -18,6 +18,7 @@ from .readings import MAX_SENSORS
 
 #: The most numbers of the result, and the most times, that `steps` holds at once.
 BATCH_VALUES, BATCH_TIMES = 2**23, 128
+MANY_TIMES = 30
 
 
 def fit_series(
@@ -31,8 +32,9 @@ def fit_series(
 
     Each time is fitted by itself: no dynamics link one to the next. What does not depend on the
     readings is shared. ``AutoPhIK`` rehearses once, on the fullest time's stations, and predicts
-    many times in one pass, except those at which it weighs near members more. Times are fitted when
-    their results are asked for, so memory does not grow with T.
+    many times in one pass, except those at which it weighs near members more. Beyond 30 times it
+    tries a quarter of its usual discrepancies. Times are fitted when their results are asked for,
+    so memory does not grow with T.
 
     Parameters
     ----------
@@ -133,7 +135,7 @@ class Series:
         if not self.n_readings[t]:
             return None
         shared = isinstance(self._source, Model)
-        return self._fit(self._typical.rehearsed() if shared else self._unfitted(t), t)
+        return self._fit(self._rehearsed if shared else self._unfitted(t), t)
 
     def typical(self) -> Model:
         """Return the model of the fullest time, with which to plan more stations."""
@@ -159,6 +161,10 @@ class Series:
         source = model if isinstance(model, Model) else lambda t: model(int(times[t]))
         noise = None if self.noise is None else self.noise[times]
         return Series(source, self.X, np.where(kept, self.Y[times], np.nan), noise)
+
+    @cached_property
+    def _rehearsed(self) -> Model:
+        return self._typical.rehearsed(many=len(self) > MANY_TIMES)
 
     def _unfitted(self, t: int) -> Model:
         model = self._source(t) if callable(self._source) else self._source

@@ -6,9 +6,11 @@ import tracemalloc
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.ndimage import gaussian_filter
 
 from phik_lib import AutoPhIK, Ensemble, PhIK, RankWarning, fit_series
 from phik_lib.model import series as module
+from phik_lib.validation.scores import rmse
 
 
 def readings(p, count=5, gaps=0.25):
@@ -44,6 +46,16 @@ def test_the_shared_pass_gives_what_each_model_gives(make_problem, noise):
     series = fit_series(AutoPhIK(p.ensemble, bounds=(-1, None)), p.X, Y, noise=noise)
     for model, mean, std in series.steps():
         assert_allclose([mean, std], model.predict(return_std=True), atol=1e-5)
+
+
+def test_a_long_series_is_as_accurate_as_its_times_fitted_alone():
+    rng, x = np.random.default_rng(0), np.linspace(0, 1, 80)
+    fields = gaussian_filter(rng.standard_normal((80, 80)), (0, 6))
+    model, read = AutoPhIK(Ensemble(x, fields[40:])), slice(3, None, 8)
+    truths = fields[:40] + np.outer(np.linspace(0, 1, 40), np.sin(4 * x))
+    alone = [model.fit(x[read], truth[read]).predict() for truth in truths]
+    together = fit_series(model, x[read], truths[:, read]).predict()
+    assert rmse(together, truths).mean() < 1.03 * rmse(alone, truths).mean()
 
 
 def test_a_time_without_readings_gets_the_prior(problem, name):

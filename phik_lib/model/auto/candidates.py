@@ -81,6 +81,15 @@ class Menu:
     wariness: float
     rehearsal: Rehearsal
 
+    def shortened(self) -> "Menu":
+        """With every fourth of the doubting candidates, which are as evenly spread as all are."""
+        first = len(self.candidates) - DOUBTING
+        if first < 0:
+            return self
+        candidates = self.candidates[:first] + self.candidates[first + 2 :: 4]
+        chances = np.r_[self.chances[:first], 4 * self.chances[first + 2 :: 4]]
+        return replace(self, candidates=candidates, chances=chances)
+
 
 def propose(rehearsal: Rehearsal, noise_known: bool) -> Menu:
     noisy = 0.0 if noise_known else NOISY

@@ -135,9 +135,9 @@ class AutoPhIK(StudentModel):
     def within_bounds(self, values: Array) -> Array:
         return np.clip(values, self._low, self._high)
 
-    def rehearsed(self) -> Self:
+    def rehearsed(self, *, many: bool = False) -> Self:
         model = copy.copy(self)
-        model._menu = self._used_menu
+        model._menu = self._used_menu.shortened() if many else self._used_menu
         return model
 
     def together(
