@@ -26,10 +26,12 @@ sphinx:
   config:
     # These start first, so that no core is left waiting for a long page at the end.
     book_slowest_pages:
-      - notebooks/kuramoto_sivashinsky
-      - notebooks/calibrated
+      - notebooks/auto
       - notebooks/heat
-      - notebooks/branin
+      - notebooks/case_study
+      - notebooks/sensor_placement
+      - notebooks/trust
+      - notebooks/kuramoto_sivashinsky
       - notebooks/sweeps
     language: en
     myst_heading_anchors: 3

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -58,7 +58,11 @@ class SensorSeries:
 
     def when(self, t: int) -> str:
         """Write one of the times for people."""
-        return written(self.times[[t]])[0]
+        return self._written[t]
+
+    @cached_property
+    def _written(self) -> list[str]:
+        return written(self.times)
 
     def ensemble_at(self, t: int) -> LabeledEnsemble:
         """Return the ensemble that serves one of the times."""

@@ -30,7 +30,13 @@ def as_iso(text: str) -> list[str]:
 
 
 def falls_in(text: str, wanted: str) -> bool:
-    """Say whether a cell is the ISO time `wanted`, or lies in that day or month."""
+    """Say whether a cell is the ISO time `wanted`, or lies in that day, month or year.
+
+    >>> falls_in("31.01.2024 06:00", "2024"), falls_in("2024-01-31", "2024-02")
+    (True, False)
+    """
+    if re.fullmatch(r"\d{4}", wanted):
+        return {reading[:4] for reading in as_iso(text)} == {wanted}
     readings = as_iso(text) if _ISO.fullmatch(wanted) else []
     if len(readings) != 1:
         return False
