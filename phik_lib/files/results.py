@@ -185,7 +185,9 @@ def write_netcdf(result: xr.Dataset, path: Path) -> None:
     result = result.copy()
     for name, variable in result.variables.items():
         variable.attrs = {key: storable(value) for key, value in variable.attrs.items()}
-        if name not in _FIELDS and not variable.isnull().any():
+        stored = np.dtype(variable.encoding.get("dtype", float))
+        was_masked = variable.dtype.kind == "f" and stored.kind in "iu" and name not in result.dims
+        if name not in _FIELDS and not was_masked and not variable.isnull().any():
             variable.encoding = variable.encoding | {"_FillValue": None}
     try:
         result.to_netcdf(path, engine="netcdf4")

@@ -78,7 +78,7 @@ def test_it_trusts_an_ensemble_that_is_right_and_not_one_that_is_wrong():
     wrong = truth + 0.5 * np.cos(5 * x**2)
     with pytest.warns(RankWarning, match="cannot match"):
         assert error(model, wrong) < 0.5 * error(PhIK(ensemble), wrong)
-    assert model.trust_ < 0.1 and "discrepancy" in model.summary()
+    assert model.trust_ < 0.1 and "unlike the runs" in model.summary()
 
 
 def test_near_members_follow_a_curved_family():

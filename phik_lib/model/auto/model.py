@@ -112,12 +112,8 @@ class AutoPhIK(StudentModel):
     def summary(self) -> str:
         """What the fit concluded, in two lines."""
         self._require_fitted()
-        like = (
-            "like one more run"
-            if self.trust_ >= 0.5
-            else "unlike the runs, so a discrepancy is added"
-        )
-        trust = f"The readings look {like} (trust in the ensemble: {self.trust_:.0%})."
+        like = "like one more run" if self.trust_ >= 0.5 else "unlike the runs"
+        trust = f"Trust in the ensemble: {self.trust_:.0%}. The readings look {like}."
         if self.readings.noise_known:
             noise = "Noise: as given."
         elif self.noise_[0]:
