@@ -61,7 +61,7 @@ def test_what_the_text_names_is_found(tmp_path, code, expected):
 # No search of the text could find these: every name is put together as the notebook runs.
 HIDDEN = {
     "a.py": "__import__(chr(97))",
-    "../shared/b.py": "sys.path.insert(0, '../shared'); __import__(chr(98))",
+    "../common/b.py": "sys.path.insert(0, '../common'); __import__(chr(98))",
     "c.py": "get_ipython().run_line_magic('run', chr(99))",
     "d.py": "exec(open(chr(100) + '.py').read())",
     "e.conf": "runpy.run_path(chr(101) + '.conf')",
@@ -98,8 +98,8 @@ def test_what_the_kernel_loads_is_noticed(lab, monkeypatch):
     write(lab.folder / "moved", {"unused.py": "VALUE = 2"})
     assert sweep("moved").equals(first)
 
-    write(lab.folder / "shared", {"b.py": "VALUE = 100"})
-    with pytest.warns(UserWarning, match=r"changed since .*: \.\./shared/b\.py\. Every run"):
+    write(lab.folder / "common", {"b.py": "VALUE = 100"})
+    with pytest.warns(UserWarning, match=r"changed since .*: \.\./common/b\.py\. Every run"):
         assert sweep("moved")["value"].tolist() == [100, 100]
 
 
