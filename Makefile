@@ -13,8 +13,9 @@ PIP := $(BIN)/python -m pip install --quiet -c constraints.txt -e
 book: $(READY)  ## Execute the notebooks and write _build/html
 	$(BIN)/jupyter-book build . -W -n --keep-going
 
+# In a container the user is often root. The server still listens on loopback only, with a token.
 lab: $(READY)-lab  ## Open the notebooks in JupyterLab
-	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter lab --LabApp.default_url=/lab/tree/notebooks
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter lab --allow-root --LabApp.default_url=/lab/tree/notebooks
 
 test: $(READY)-all  ## Run the tests that need no built book
 	$(BIN)/pytest -n auto -m "not browser"
