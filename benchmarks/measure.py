@@ -27,20 +27,15 @@ class Run:
 
 def run(name: str, work: Callable[[], Any]) -> Run:
     """Run once with allocations traced, then time it for 3 s, and at least thrice or for 45 s."""
-    tracemalloc.start()
-    result = work()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+    first = once(name, work, traced=True)
     times: list[float] = []
     while len(times) < 30 and sum(times) < (3 if len(times) >= 3 else 45):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return Run(name, work, result, min(times), peak / 1e6)
+        times.append(once(name, work).seconds)
+    return replace(first, seconds=min(times))
 
 
 def once(name: str, work: Callable[[], Any], *, traced: bool = False) -> Run:
-    """Time a slow program in one run. Its memory is measured only if `traced`, which slows it."""
+    """Time a program in one run. Its memory is measured only if `traced`, which slows it."""
     if traced:
         tracemalloc.start()
     start = time.perf_counter()

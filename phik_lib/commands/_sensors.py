@@ -1,5 +1,8 @@
 """What `reconstruct` says about sensors: their checks, where to add some, and the report."""
 
+from collections.abc import Container, Mapping
+from typing import Any
+
 import click
 import numpy as np
 import pandas as pd
@@ -7,7 +10,7 @@ import pandas as pd
 from phik_lib import Ensemble, place_sensors
 from phik_lib._checks import Array
 from phik_lib.commands._progress import bar, stage
-from phik_lib.files import LabeledEnsemble, Sensors
+from phik_lib.files import LabeledEnsemble, Sensors, SensorSeries
 from phik_lib.model.base import Model
 from phik_lib.validation.suspects import (
     FEWEST_WITNESSES,
@@ -76,18 +79,39 @@ def sensor_table(
     """List the sensors with their leave-one-out predictions, and then the suggested locations."""
     residuals, std = checks
     given = {
-        "kind": ["suspect" if i in suspects else "sensor" for i in range(len(sensors.y))],
-        "name": sensors.names,
-        "line": pd.array(sensors.lines, dtype="Int64"),
-        **dict(zip(coordinates, sensors.X.T, strict=True)),
         "value": sensors.y,
         "noise": model.noise_,
         "predicted": sensors.y - residuals,
         "std": std,
     }
-    table = pd.DataFrame(given)
+    expected = {}
     if len(suggested):
-        added = dict(zip(coordinates, suggested.T, strict=True))
-        added["predicted"], added["std"] = model.predict(suggested, return_std=True)
-        table = pd.concat([table, pd.DataFrame({"kind": "suggested", **added})], ignore_index=True)
+        expected["predicted"], expected["std"] = model.predict(suggested, return_std=True)
+    table = report_rows(sensors, suspects, coordinates, given, suggested, expected)
     return table.assign(format_version=FORMAT_VERSION)
+
+
+def report_rows(
+    sensors: Sensors | SensorSeries,
+    suspects: Container[int],
+    coordinates: tuple[str, ...],
+    of_sensors: Mapping[str, Any],
+    suggested: Array,
+    of_suggested: Mapping[str, Any],
+) -> pd.DataFrame:
+    """A row for each sensor and each suggestion: what and where it is, and further columns."""
+    given = {
+        "kind": ["suspect" if i in suspects else "sensor" for i in range(len(sensors.X))],
+        "name": sensors.names,
+        "line": pd.array(sensors.lines, dtype="Int64"),
+        **dict(zip(coordinates, sensors.X.T, strict=True)),
+        **of_sensors,
+    }
+    if not len(suggested):
+        return pd.DataFrame(given)
+    added = {
+        "kind": "suggested",
+        **dict(zip(coordinates, suggested.T, strict=True)),
+        **of_suggested,
+    }
+    return pd.concat([pd.DataFrame(given), pd.DataFrame(added)], ignore_index=True)

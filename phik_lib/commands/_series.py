@@ -16,7 +16,7 @@ from phik_lib._atomic import atomic_path
 from phik_lib._checks import Array, listing, location
 from phik_lib.commands._options import count
 from phik_lib.commands._progress import bar, stage
-from phik_lib.commands._sensors import suggest_sensors
+from phik_lib.commands._sensors import report_rows, suggest_sensors
 from phik_lib.files import SensorSeries
 from phik_lib.files.results import write_csv
 from phik_lib.files.series_results import empty_series, fields_over_time, series_file
@@ -152,20 +152,11 @@ def _findings(readings: SensorSeries, checks: StationChecks) -> dict[int, str]:
 
 def _report(readings: SensorSeries, checks: StationChecks, suggested: Array) -> pd.DataFrame:
     coordinates, findings = readings.ensemble.coordinates, _findings(readings, checks)
-    stations = range(len(readings.X))
-    table = pd.DataFrame(
-        {
-            "kind": ["suspect" if i in findings else "sensor" for i in stations],
-            "name": readings.names,
-            "line": pd.array(readings.lines, dtype="Int64"),
-            **dict(zip(coordinates, readings.X.T, strict=True)),
-            "n_readings": pd.array(checks.n_readings, dtype="Int64"),
-            "bias": checks.bias,
-            "error": checks.error,
-            "finding": [findings.get(i, "") for i in stations],
-        }
-    )
-    if len(suggested):
-        added = {"kind": "suggested", **dict(zip(coordinates, suggested.T, strict=True))}
-        table = pd.concat([table, pd.DataFrame(added)], ignore_index=True)
+    scores = {
+        "n_readings": pd.array(checks.n_readings, dtype="Int64"),
+        "bias": checks.bias,
+        "error": checks.error,
+        "finding": [findings.get(i, "") for i in range(len(readings.X))],
+    }
+    table = report_rows(readings, findings, coordinates, scores, suggested, {})
     return table.assign(format_version=REPORT_VERSION)

@@ -15,7 +15,14 @@ from phik_lib.model.readings import MAX_SENSORS
 from ._conditions import check_chosen, columns_checked, telling_column
 from ._dimensions import TIMES
 from ._names import key, split_unit
-from ._plausibility import check_units, coded_values, looks_like_code, place_inside, without_codes
+from ._plausibility import (
+    check_units,
+    coded_values,
+    looks_like_code,
+    negative_noise,
+    place_inside,
+    without_codes,
+)
 from ._sensor_table import SensorTable
 from .forecasts import Forecast
 from .tables.cells import cells_of, not_numbers, parse_column, parse_columns
@@ -283,13 +290,8 @@ class _Readings:
     def deviations(self) -> Array | None:
         """The noise of each reading, if anyone gave any."""
         default, stated = self.request.noise, ~np.isnan(self.noise)
-        if (negative := self.noise < 0).any():
-            rows = self.rows(np.flatnonzero(negative)[:1])
-            code = option("missing", [float(self.noise[negative][0])])
-            raise ValueError(
-                f"sensor {rows.label(0)} has negative noise; give a deviation, "
-                f"or {code} if that stands for none"
-            )
+        if (negative := np.flatnonzero(self.noise < 0)).size:
+            raise negative_noise(self.rows(negative[:1]).label(0), self.noise[negative[0]])
         if default is None and not stated.any():
             return None
         if default is None and not stated.all():

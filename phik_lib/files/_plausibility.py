@@ -106,6 +106,14 @@ def _round_up(value: float) -> float:
     return float(f"{(math.floor(value / step + 1e-6) + 1) * step:.2g}")
 
 
+def negative_noise(sensor: str, noise: float) -> ValueError:
+    """The refusal of a negative deviation, which is most often a code."""
+    return ValueError(
+        f"sensor {sensor} has negative noise; give a deviation, "
+        f"or {option('missing', [float(noise)])} if that stands for none"
+    )
+
+
 def looks_like_code(value: float) -> bool:
     """Say whether a number is one of those that often stand for no data."""
     return bool(_CODE.fullmatch(f"{value:.7g}"))

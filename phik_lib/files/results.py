@@ -2,7 +2,8 @@
 
 import json
 import os
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -59,10 +60,13 @@ def to_dataset(
     """
     fields = predicted_fields(model, ensemble, level, prediction)
     result = empty_result(type(model).__name__, len(model.y_), ensemble, level)
-    sizes = ensemble.layout.sizes
-    for (name, attrs), values in zip(
-        field_attrs(ensemble.layout, level).items(), fields, strict=True
-    ):
+    return with_fields(result, fields, ensemble.layout, ensemble.layout.sizes)
+
+
+def with_fields(result: xr.Dataset, fields: Array, layout: Layout, sizes: Mapping) -> xr.Dataset:
+    """Put the four fields into an empty result, over dimensions of these sizes."""
+    described = field_attrs(layout, result.attrs["level"])
+    for (name, attrs), values in zip(described.items(), fields, strict=True):
         result[name] = (tuple(sizes), values.reshape(*sizes.values()), attrs)
     return result
 
@@ -140,14 +144,22 @@ def write_result(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
     A file appears whole or not at all. CSV and VTU have no place for the attributes, which go to
     a second file with ``.json`` added to the name.
     """
-    target, *sidecar = result_files(path)
+    target = result_files(path)[0]
     if not all(name in result for name in _FIELDS):
         raise ValueError(f"result must hold {listing(_FIELDS)}, as to_dataset returns it")
-    with atomic_path(target) as temporary:
+    with writing(target, result) as temporary:
         _WRITERS[target.suffix.lower()](result, temporary)
+
+
+@contextmanager
+def writing(path: str | os.PathLike[str], result: xr.Dataset) -> Iterator[Path]:
+    """Give a temporary path. After the block it becomes `path`, with the record beside it."""
+    target, *sidecar = result_files(path)
+    with atomic_path(target) as temporary:
+        yield temporary
         for beside in sidecar:
             with atomic_path(beside) as record:
-                record.write_text(record_of(result) + "\n", encoding="utf-8")
+                record.write_text(_record(result) + "\n", encoding="utf-8")
 
 
 def result_files(path: str | os.PathLike[str]) -> list[Path]:
@@ -170,8 +182,7 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
     table.assign(**texts).rename(columns=as_text).to_csv(path, index=False, lineterminator="\n")
 
 
-def record_of(result: xr.Dataset) -> str:
-    """Return the attributes as JSON."""
+def _record(result: xr.Dataset) -> str:
     return json.dumps(result.attrs, indent=2, default=lambda value: np.asarray(value).tolist())
 
 
@@ -211,7 +222,7 @@ def _write_npz(result: xr.Dataset, path: Path) -> None:
         "shape": list(layout.sizes.values()),
         "units": layout.units,
         "format_version": FORMAT_VERSION,
-        "record": record_of(result),
+        "record": _record(result),
     }
     if layout.cells is not None:
         arrays["cells"] = layout.cells

@@ -13,7 +13,7 @@ from phik_lib.model.base import Model, quietly
 from phik_lib.model.readings import MAX_SENSORS
 
 from ._conditions import check_chosen, check_repeats
-from ._plausibility import check_units, coded_values, place_inside, without_codes
+from ._plausibility import check_units, coded_values, negative_noise, place_inside, without_codes
 from ._sensor_table import Request, SensorTable, Source, naming, too_many
 from .layout import LabeledEnsemble
 from .tables.cells import parse_cells
@@ -202,11 +202,7 @@ def _stated_noise(rows: Rows) -> Array:
 def _deviations(rows: Rows, default: float | None) -> Array:
     deviations = np.nan_to_num(_stated_noise(rows), nan=default or 0.0)
     if (negative := np.flatnonzero(deviations < 0)).size:
-        code = option("missing", [float(deviations[negative[0]])])
-        raise ValueError(
-            f"sensor {rows.label(negative[0])} has negative noise; give a deviation, "
-            f"or {code} if that stands for none"
-        )
+        raise negative_noise(rows.label(negative[0]), deviations[negative[0]])
     return deviations
 
 

@@ -12,14 +12,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from phik_lib._atomic import atomic_path
 from phik_lib._checks import Array
 from phik_lib._csv import as_text
-from phik_lib.model.base import Model
+from phik_lib.model.base import EnsembleModel, Model
 from phik_lib.model.series import Series
 
 from ._dimensions import TIMES
-from .results import empty_result, field_attrs, record_of, result_files, storable, write_netcdf
+from .results import empty_result, field_attrs, storable, with_fields, write_netcdf, writing
 from .series import SensorSeries
 from .tables.clock import written
 
@@ -47,10 +46,8 @@ def series_to_dataset(series: Series, readings: SensorSeries, *, level: float = 
     stack = np.empty((4, len(readings.times), len(layout.points)))
     for t, (_, fields) in enumerate(fields_over_time(series, readings, level)):
         stack[:, t] = fields
-    result = empty_series(series, readings, level)
-    for (name, attrs), values in zip(field_attrs(layout, level).items(), stack, strict=True):
-        result[name] = (("time", *layout.sizes), values.reshape(-1, *layout.sizes.values()), attrs)
-    return result
+    sizes = {"time": len(readings.times), **layout.sizes}
+    return with_fields(empty_series(series, readings, level), stack, layout, sizes)
 
 
 def write_series(
@@ -70,7 +67,7 @@ def fields_over_time(
 ) -> Iterator[tuple[Model | None, Array]]:
     """Yield each time's model and its fields, (4, n)."""
     ensemble = readings.ensemble
-    where: Any = slice(None) if hasattr(series.typical(), "ensemble") else ensemble.valid
+    where: Any = slice(None) if isinstance(series.typical(), EnsembleModel) else ensemble.valid
     with readings.naming():
         for model, mean, std in series.steps(
             None if isinstance(where, slice) else ensemble.points[where]
@@ -114,16 +111,12 @@ def series_file(
     suffix = Path(path).suffix.lower()
     if suffix not in _WRITERS:
         raise ValueError(f"{path}: the name of a series must end in .nc or .csv")
-    target, *sidecar = result_files(path)
-    with atomic_path(target) as temporary:
+    with writing(path, result) as temporary:
         size = 32 * len(readings.times) * len(readings.ensemble.points)
         if size > (free := shutil.disk_usage(temporary.parent).free):
             raise OSError(f"{path} needs {size / 1e9:,.1f} GB, and {free / 1e9:,.1f} GB are free")
         with _WRITERS[suffix](temporary, result, readings) as put:
             yield put
-        for beside in sidecar:
-            with atomic_path(beside) as record:
-                record.write_text(record_of(result) + "\n", encoding="utf-8")
 
 
 @contextmanager

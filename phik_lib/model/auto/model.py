@@ -93,7 +93,6 @@ class AutoPhIK(StudentModel):
     """
 
     estimates_noise = True
-    _sensors: EnsembleSites
 
     def __init__(self, ensemble: Ensemble, *, bounds: Sequence[float | None] | None = None) -> None:
         super().__init__(ensemble)

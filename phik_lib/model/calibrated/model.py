@@ -63,8 +63,6 @@ class CalibratedPhIK(StudentModel):
     True
     """
 
-    _sensors: EnsembleSites
-
     def _fit(self, sensors: EnsembleSites, y: Array, noise: Array) -> None:
         self._scales = scales = Scales(self.ensemble, y - sensors.mean)
         self._residuals = (y - sensors.mean) / scales.unit
