@@ -103,3 +103,24 @@ def grid_cells(shape: tuple[int, ...]) -> tuple[str, Indices]:
     first = nodes[(slice(-1),) * len(shape)].ravel()
     offsets = np.array([nodes[corner] for corner in corners])
     return ["line", "quad", "hexahedron"][len(shape) - 1], first[:, None] + offsets
+
+
+def sides(cells: Indices) -> tuple[Indices, Indices]:
+    """Each side of each of n simplices, (c n, c - 1), and the corner that is not on it, (c n,).
+
+    The n sides that face the first corners come first.
+    """
+    without = [np.delete(cells, corner, axis=1) for corner in range(cells.shape[1])]
+    return np.concatenate(without), cells.T.ravel()
+
+
+def neighbors(cells: Indices) -> Indices:
+    """The simplex beyond the side that faces each corner, (n, c), or -1 if there is none."""
+    nodes = np.sort(sides(cells)[0], axis=1)
+    order = np.lexsort(nodes.T)
+    shared = (nodes[order[:-1]] == nodes[order[1:]]).all(axis=1)
+    first, second = order[:-1][shared], order[1:][shared]
+    beyond = np.full(len(nodes), -1)
+    beyond[first] = second % len(cells)
+    beyond[second] = first % len(cells)
+    return beyond.reshape(-1, len(cells)).T

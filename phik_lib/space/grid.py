@@ -40,11 +40,12 @@ class GridLocator:
                 margins[1] = np.diff(longitudes)[[0, -1]] / 2 * centered
             axes = [axes[0], longitudes]
             table = table[:, order]
-        self.axes, self.table = axes, table
+        self.axes, self.table = axes, np.ascontiguousarray(table)
         self.ends = np.array([axis[[0, -1]] for axis in axes]) + np.array(margins) * [-1, 1]
 
     def __call__(self, X: Array) -> tuple[Indices, Array]:
-        sides = []
+        places = np.zeros((1, len(X)), dtype=np.intp)  # In the flattened table.
+        weights = np.ones((1, len(X)))
         for axis, (low, high), x in zip(self.axes, self.ends, self._turned(X).T, strict=True):
             slack = TOLERANCE * (axis[-1] - axis[0] or abs(axis[0]))
             right = np.minimum(np.searchsorted(axis, x), len(axis) - 1)
@@ -52,11 +53,10 @@ class GridLocator:
             step = axis[right] - axis[left]
             share = np.clip((x - axis[left]) / np.where(step > 0, step, np.inf), 0, 1)
             share[(x < low - slack) | (x > high + slack)] = np.nan
-            sides.append([(left, 1 - share), (right, share)])
-        corners = list(itertools.product(*sides))
-        indices = [self.table[tuple(index for index, _ in corner)] for corner in corners]
-        weights = [np.prod([weight for _, weight in corner], axis=0) for corner in corners]
-        return np.column_stack(indices), np.column_stack(weights)
+            corners = 2 * len(places), len(X)
+            places = (len(axis) * places[:, None] + [left, right]).reshape(corners)
+            weights = (weights[:, None] * [1 - share, share]).reshape(corners)
+        return self.table.take(places).T, weights.T
 
     def nearest(self, X: Array, valid: np.ndarray | None = None) -> Array:
         """The nearest location on the grid, or on its lines and cells between `valid` points."""

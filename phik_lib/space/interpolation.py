@@ -96,10 +96,10 @@ class Domain:
 
     def weights(self, X: Array) -> tuple[Indices, Array]:
         """Points and their weights, each (N, c): NaN outside, and zero for missing points."""
-        indices = np.zeros((len(X), 1), dtype=np.intp)
-        weights = np.full((len(X), 1), np.nan)
-        todo = np.arange(len(X))
-        for part in self._locators():
+        locators = self._locators()
+        indices, weights = next(locators)(X)
+        todo = np.flatnonzero(np.isnan(np.einsum("ij->i", weights)))
+        while todo.size and (part := next(locators, None)):
             found, shares = part(X[todo])
             width = found.shape[1]
             more = (0, 0), (0, max(width - indices.shape[1], 0))
@@ -109,8 +109,6 @@ class Domain:
             indices[todo, :width] = found
             weights[todo, :width] = shares
             todo = todo[np.isnan(shares).any(axis=1)]
-            if not todo.size:
-                break
         return indices, weights * self.valid[indices]
 
     def has_value(self, X: Array) -> np.ndarray:

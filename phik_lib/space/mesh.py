@@ -1,18 +1,22 @@
 """Locating points in a mesh of segments, triangles or tetrahedra."""
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
 from phik_lib._checks import Array, Indices
 
 from .boxes import BoxTree
+from .cells import neighbors
 from .geometry import TOLERANCE, common_scale, east_of, embed, on_sphere
 from .projection import barycentric, closest, offsets
 from .walls import MOST, wall_allowance
 
 #: Beyond this latitude, cells are too distorted on a map to be interpolated there.
 POLAR = 80
+#: A walk from cell to cell ends after this many steps. It may be going in a circle.
+STEPS = 12
 
 
 class MeshLocator:
@@ -52,7 +56,12 @@ class MeshLocator:
         self.tree = BoxTree(low - margin[:, None], high + margin[:, None], middle)
 
     def __call__(self, X: Array) -> tuple[Indices, Array]:
-        found, weights = self.find(X)
+        if 50 * len(X) < len(self.cells):  # Too few to repay a table of neighbors.
+            found, weights = self.find(X)
+            return self.cells[found], weights
+        found, weights = self._walk(X)
+        lost = np.flatnonzero(np.isnan(weights[:, 0]))
+        found[lost], weights[lost] = self.find(X[lost])
         return self.cells[found], weights
 
     def find(self, X: Array) -> tuple[Indices, Array]:
@@ -95,22 +104,52 @@ class MeshLocator:
     def _coordinates(self, X: Array) -> Array:
         return np.radians(embed(X, "sphere")) if self.sphere else (X - self.points[0]) / self.scale
 
+    @cached_property
+    def _neighbors(self) -> Indices:
+        return neighbors(self.cells)
+
+    def _walk(self, X: Array) -> tuple[Indices, Array]:
+        """As `find`, but faster: start nearby, and leave each cell by the side that faces X.
+
+        The weights are NaN where a wall or a hole is in the way.
+        """
+        found = self.tree.guess(self._coordinates(X))
+        weights = np.full((len(X), self.cells.shape[1]), np.nan)
+        rows = np.arange(len(X))
+        for _ in range(STEPS):
+            free, shares, misses = self._project(X[rows], found[rows], self.sphere)
+            arrived = misses <= 1e-12
+            weights[rows[arrived]] = shares[arrived]
+            onward = self._neighbors[found[rows], free.argmin(axis=1)]
+            moving = ~arrived & (onward >= 0) & (free.min(axis=1) < 0)
+            rows = rows[moving]
+            found[rows] = onward[moving]
+            if not rows.size:
+                break
+        return found, weights
+
     def _containing(self, X: Array, use_map: bool) -> tuple[Indices, Indices, Array]:
         """The rows of X that lie in a cell, with that cell and the weights of its corners."""
-        at = self._coordinates(X)
-        rows, cells = self.tree.within(at, np.zeros(len(X)))
-        corners: Array = self.coordinates[self.cells[cells]] - at[rows, None]
-        if self.sphere:
-            corners = self._from_above(corners, X[rows], cells, use_map)
-        weights = np.maximum(barycentric(corners), 0)
-        weights /= weights.sum(axis=1, keepdims=True)
-        misses = np.linalg.norm(offsets(weights, corners), axis=1)
-        if self.sphere:  # Seen from above, the far side of the globe lies under the near one.
-            behind = offsets(weights, self.coordinates[self.cells[cells]]) * at[rows]
-            misses[behind.sum(axis=1) <= 0] = np.inf
+        rows, cells = self.tree.within(self._coordinates(X), np.zeros(len(X)))
+        _, weights, misses = self._project(X[rows], cells, use_map)
         best = _least(rows, misses)
         best = best[misses[best] <= TOLERANCE]
         return rows[best], cells[best], weights[best]
+
+    def _project(self, X: Array, cells: Indices, use_map: bool) -> tuple[Array, Array, Array]:
+        """Each location's weights in one cell, the same without negative ones, and their miss."""
+        at = self._coordinates(X)
+        nodes = self.coordinates.take(self.cells.take(cells, axis=0), axis=0)
+        corners: Array = nodes - at[:, None]
+        if self.sphere:
+            corners = self._from_above(corners, X, cells, use_map)
+        free = barycentric(corners)
+        weights = np.maximum(free, 0)
+        weights /= weights.sum(axis=1, keepdims=True)
+        misses = np.linalg.norm(offsets(weights, corners), axis=1)
+        if self.sphere:  # Seen from above, the far side of the globe lies under the near one.
+            misses[np.vecdot(offsets(weights, nodes), at) <= 0] = np.inf
+        return free, weights, misses
 
     def _from_above(self, corners: Array, X: Array, cells: Indices, use_map: bool) -> Array:
         """Cells of the sphere laid flat around X: on the map, or else on the tangent plane."""

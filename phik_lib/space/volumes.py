@@ -49,7 +49,8 @@ class VolumeLocator:
         self.cells_at = self.nodes_of.T.tocsr()
 
     def __call__(self, X: Array) -> tuple[Indices, Array]:
-        corners, shares = self.mesh(X)
+        found, shares = self.mesh.find(X)  # On a face, a walk might end in either cell.
+        corners = self.mesh.cells[found]
         blocks = [
             self._weights(X[start : start + _BLOCK], corners[start : start + _BLOCK])
             for start in range(0, len(X), _BLOCK)

@@ -4,12 +4,11 @@ Facets of heights h and h' that meet at an angle θ lie on a circle of radius (h
 rises h² θ / 4 (h + h') above the first. A sphere rises up to three times as far over a triangle.
 """
 
-import itertools
-
 import numpy as np
 
 from phik_lib._checks import Array, Indices
 
+from .cells import sides
 from .projection import barycentric, offsets
 
 #: Facets that meet at a larger angle, in radians, form a corner and not a curve.
@@ -28,13 +27,13 @@ def wall_allowance(coordinates: Array, cells: Indices, nodes: Indices, solid: bo
     facets = np.unique(np.sort(cells[wanted[cells].any(axis=1)], axis=1), axis=0)
     facets = facets[(np.diff(facets, axis=1) > 0).all(axis=1)]
     if solid:
-        facets, counts = np.unique(_sides(facets)[0], axis=0, return_counts=True)
+        facets, counts = np.unique(sides(facets)[0], axis=0, return_counts=True)
         facets = facets[counts == 1]
     allowance = np.zeros(len(coordinates))
     if facets.shape[1] < 2:
         return allowance[nodes]
 
-    ridges, tips = _sides(facets)
+    ridges, tips = sides(facets)
     corners = coordinates[ridges] - coordinates[tips, None]
     down = offsets(barycentric(corners), corners)
     heights = np.linalg.norm(down, axis=1)
@@ -51,10 +50,3 @@ def wall_allowance(coordinates: Array, cells: Indices, nodes: Indices, solid: bo
     rise = higher * np.minimum(angles * higher / (heights[a] + heights[b]), MOST)
     np.maximum.at(allowance, ridges[a], np.where(angles <= SHARPEST, rise, 0)[:, None])
     return allowance[nodes]
-
-
-def _sides(simplices: Indices) -> tuple[Indices, Indices]:
-    """Each side of each simplex, and the corner that is not on it."""
-    count = simplices.shape[1]
-    sides = [simplices[:, kept] for kept in itertools.combinations(range(count), count - 1)]
-    return np.concatenate(sides), simplices[:, ::-1].T.ravel()

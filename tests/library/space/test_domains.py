@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial import ConvexHull, Delaunay, KDTree
 
 from phik_lib import Ensemble
-from phik_lib.space.cells import grid_cells, simplices
+from phik_lib.space.cells import grid_cells, neighbors, simplices
 from phik_lib.space.geometry import cut_circle, east_of, embed
 from phik_lib.space.mesh import MeshLocator
 from phik_lib.space.seams import grid_simplices
@@ -235,6 +235,25 @@ def test_boundary_layers_are_searched_in_a_few_cells_each(curved):
     assert_allclose(shares, weights, atol=1e-6)
     tried = mesh.tree.within((X - points[0]) / mesh.scale, np.zeros(len(X)))[0]
     assert len(tried) / len(X) < (200 if curved else 20)
+
+
+@pytest.mark.parametrize("dimension", [2, 3])
+def test_a_walk_ends_where_qhull_says_and_a_hole_does_not_stop_the_search(dimension):
+    rng = np.random.default_rng(dimension)
+    points, X = rng.random((400, dimension)), rng.uniform(0.15, 0.85, (3000, dimension))
+    delaunay = Delaunay(points)
+    cells, homes = delaunay.simplices, delaunay.find_simplex(X)
+    assert_array_equal(neighbors(cells), delaunay.neighbors)
+    found, weights = MeshLocator(points, cells, "euclidean")._walk(X)
+    arrived = ~np.isnan(weights[:, 0])
+    assert arrived.mean() > 0.99
+    assert_array_equal(found[arrived], homes[arrived])
+
+    kept = rng.random(len(cells)) < 0.7
+    inside = kept[homes] & (homes >= 0)
+    corners, weights = MeshLocator(points, cells[kept], "euclidean")(X[inside])
+    assert_array_equal(corners, cells[homes[inside]])
+    assert_allclose(np.einsum("ic,icd->id", weights, points[corners]), X[inside])
 
 
 @given(
