@@ -34,17 +34,20 @@ def read(runs: Any, columns: slice) -> Array:
 
 
 def gather(runs: Any, columns: Indices) -> Array:
-    """A copy of the columns with the given sorted indices, in float64."""
+    """A copy of the columns with the given indices, in float64."""
     if isinstance(runs, np.ndarray):
         return np.asarray(runs[:, columns], dtype=float)
     if hasattr(runs, "gather_columns"):  # Runs that are computed when they are read.
         return runs.gather_columns(columns)
+    order = np.argsort(columns)
+    columns = columns[order]
     values = np.empty((runs.shape[0], len(columns)))
     width = max(1, BLOCK_VALUES // runs.shape[0])
     first = 0
     while first < len(columns):
         last = int(np.searchsorted(columns, columns[first] + width))
         start, stop = int(columns[first]), int(columns[last - 1]) + 1
-        values[:, first:last] = read(runs, slice(start, stop))[:, columns[first:last] - start]
+        block = read(runs, slice(start, stop))
+        values[:, order[first:last]] = block[:, columns[first:last] - start]
         first = last
     return values

@@ -4,6 +4,7 @@ With the carry and the weights that `differences` finds, member m is
 
 .. math:: u^m = \rho \, u_L^m + \sum_j w_{mj} (u_H^j - \rho \, u_L^j).
 
+The coarse members are those that `transfer` puts on the fine points.
 All is estimated on a sample of the fine points, so the cost does not grow with their number.
 """
 
@@ -11,17 +12,19 @@ import warnings
 
 import numpy as np
 from scipy.linalg import helmert
+from scipy.sparse import csr_array
 
 from phik_lib._checks import Array, Indices
 from phik_lib.ensemble.ensemble import Ensemble
 from phik_lib.ensemble.storage import gather, slices
 from phik_lib.space.geometry import embed
+from phik_lib.space.scatter import scattered
 
 from .differences import Differences
 from .lifted import CorrectedEnsemble, LiftedEnsemble
 from .lifting_error import LiftingGain
 from .pivoting import NEGLIGIBLE, Span
-from .transfer import StackedRuns, interpolation
+from .transfer import Damping, StackedRuns, Transfer
 
 SAMPLE = (200, 2000)  # The most fine points, with very many members and with few.
 MODES = (20, 100)  # The most that are kept of the coarse members, on large meshes and on small.
@@ -35,8 +38,10 @@ class Correction:
 
     Attributes
     ----------
-    fine, coarse : (k, b) and (M, b) arrays
-        The fine runs, and the coarse members (zero where they do not reach).
+    fine : (k, b) array
+        The fine runs.
+    interpolated, coarse : (M, b) arrays
+        The coarse members (zero where they do not reach), and the same after `damping`.
     members, papers : (M, b) arrays
         The members as the corrected lift and the paper's have them.
     variances : (M,) array
@@ -50,9 +55,18 @@ class Correction:
         self.span = span
         self.high = high
         self.rows = rows
-        self._sample()
+        columns = _sample(high, np.clip(2**22 // low.n_members, *SAMPLE))
+        matrix = Transfer(low, high).matrix(columns)
+        self.reached = float(np.mean(np.diff(matrix.indptr) > 0))
+        self.fine = high.members_from(gather(high.runs, columns))[rows]
+        self.interpolated = self.coarse = _interpolated(low, matrix)
+        unrelated = _are_unrelated(self.fine, self.coarse[span.indices])
+        self.damping = None
+        if not unrelated:
+            stds = high.std[columns], self.coarse[span.indices].std(axis=0, ddof=1)
+            self.damping = Damping(low, len(rows), *stds)
+            self.coarse = self.coarse * self.damping.factors(matrix, *stds)
         chosen = self.coarse[span.indices]
-        unrelated = _are_unrelated(self.fine, chosen)
         self.differences = Differences(span, self.fine, chosen * (not unrelated))
         self.carry = self.differences.carry
         self.weights, self.variances = self.differences.predict(span)
@@ -73,19 +87,6 @@ class Correction:
         self.members = self.weights @ self.fine + self.carried @ chosen + self.carry * self.coarse
         self.members += self.shift * (low.weights @ self.coarse)
         self.members[span.indices] = self.fine
-
-    def _sample(self) -> None:
-        columns = _scattered(self.high, np.clip(2**22 // self.low.n_members, *SAMPLE))
-        in_order, position = np.unique(columns, return_inverse=True)
-        fine = self.high.members_from(gather(self.high.runs, in_order))
-        self.fine = fine[np.ix_(self.rows, position)]
-        matrix = interpolation(self.low, self.high, columns)
-        self.reached = float(np.mean(np.diff(matrix.indptr) > 0))
-        self.coarse = np.zeros((self.low.n_members, len(columns)))
-        needed = np.unique(matrix.indices)
-        for part in slices(len(needed), self.low.n_members):
-            members = self.low.members_from(gather(self.low.runs, needed[part]))
-            self.coarse += members @ matrix[:, needed[part]].T
 
     def _coarse_serves(self) -> bool:
         """Whether the coarse ensemble describes a fine run about as well as the others do."""
@@ -143,7 +144,7 @@ class Correction:
             square += (self.mean_square(self.papers) - own) * doubled.outside / self.span.outside
         coarse_alone = None
         if self.reached == 1:
-            coarse_alone = self.relative(self.coarse)
+            coarse_alone = self.relative(self.interpolated)
         fine_alone = self.relative(self.fine.mean(axis=0))
         return LiftingGain(
             self.relative_error(correct), coarse_alone, fine_alone, square**0.5 / self.spread
@@ -184,7 +185,7 @@ class Correction:
             deviations[:] = 0
 
         order = np.append(order, np.arange(count, coefficients.shape[1]))
-        runs = StackedRuns(self.high, self._coarse_fields(modes))
+        runs = StackedRuns(self.high, self._coarse_fields(modes), self.damping)
         coefficients, with_fewer, misses = (a[:, order] for a in (coefficients, with_fewer, misses))
         return CorrectedEnsemble(
             self.high, self.low, runs, coefficients, with_fewer, misses, withheld, deviations
@@ -215,16 +216,20 @@ class Correction:
         return Ensemble(low.points, fields.T, **low.domain)
 
 
-def _scattered(high: Ensemble, count: int) -> Indices:
-    """Some points, as if at random, but the same whatever their order, units or origin."""
-    valid = np.flatnonzero(high.valid)
-    places = embed(high.points.take(valid, axis=0), high.geometry)
-    squares = np.zeros(len(valid))
-    for axis, (values, extent) in enumerate(zip(places.T, high.extent, strict=True)):
-        squares += ((values - values.mean()) / extent - np.exp(0.3 + axis / 7)) ** 2
-    keys = np.cos(1000 * squares)
-    first = np.argpartition(keys, min(count, len(keys)) - 1)[:count]
-    return valid[first[np.argsort(keys[first])]]
+def _sample(high: Ensemble, count: int) -> Indices:
+    """Some points, the same whatever their order, units or origin."""
+    axes = zip(embed(high.points, high.geometry).T, high.extent, strict=True)
+    coordinates = np.transpose([(values - values.mean()) / extent for values, extent in axes])
+    return scattered(coordinates, high.valid, count)
+
+
+def _interpolated(low: Ensemble, matrix: csr_array) -> Array:
+    """``low.members @ matrix.T``, from just the coarse points that it needs."""
+    values = np.zeros((low.n_members, matrix.shape[0]))
+    needed = np.unique(matrix.indices)
+    for part in slices(len(needed), low.n_members):
+        values += low.members_from(gather(low.runs, needed[part])) @ matrix[:, needed[part]].T
+    return values
 
 
 def _are_unrelated(fine: Array, twins: Array) -> bool:

@@ -6,7 +6,8 @@ members whose coarse fields lie a distance d apart differ with a variance propor
 .. math:: \gamma(d) = d^p, \qquad 0 < p \le 2.
 
 With p = 2, and no difference for a field of zeros, Kriging gives the paper's coefficients. As p
-falls to 0, it gives the mean difference. The candidates are averaged by their likelihood.
+falls to 0, it gives the mean difference. The candidates are averaged by how well they predict
+each run from all the others, as they must predict the members.
 """
 
 from dataclasses import dataclass
@@ -16,14 +17,14 @@ from scipy.linalg import solve_triangular
 
 from phik_lib._checks import Array
 
-from .pivoting import Span
+from .pivoting import NEGLIGIBLE, Span
 
 #: They crowd towards 2, since a nearly exact lift is spoilt by the least excess of roughness.
 POWERS = (2.0, 1.99998, 1.9998, 1.998, 1.98, 1.9, 1.7, 1.4, 1.0, 0.5, 0.05)
 #: The carries that are tried, as multiples of the fine runs' spread over their coarse twins'.
 CARRIES = np.linspace(-1.6, 1.6, 321)
 #: In the likelihood, a field counts as this many independent numbers.
-DEGREES = 4
+DEGREES = 3
 
 
 @dataclass(frozen=True)
@@ -33,9 +34,7 @@ class Variogram:
     power: float
     anchored: bool
 
-    def krige(
-        self, distances: Array, chosen: Array, reach: float = 1.0
-    ) -> tuple[Array, Array, Array, Array]:
+    def krige(self, distances: Array, chosen: Array, reach: float = 1.0) -> tuple[Array, ...]:
         """Predict M members from k runs, taking one run after the other.
 
         The distances of the members, (M, k + 1), and of the chosen runs, (k, k + 1), are to each
@@ -47,10 +46,8 @@ class Variogram:
             Of the runs' differences, in each member's.
         variances : (M,)
             Of those predictions, up to a common factor.
-        misses : (k - 1, k)
-            Each later run less its prediction from those before it, scaled to a variance of one.
-        deviations : (k - 1,)
-            The standard deviations by which the misses were divided.
+        misses : (k - 1, k), or (k, k) if anchored
+            Each run less its prediction from what comes before it, scaled to a variance of one.
         """
         count = len(chosen)
         among = np.vstack([chosen, np.append(chosen[:, -1], 0)]) ** self.power
@@ -67,15 +64,24 @@ class Variogram:
         scores = solve_triangular(root, cross.T, lower=True).T
         weights = np.eye(1, count) + scores @ misses
         variances = np.maximum(2 * to_runs[:, 0] - np.vecdot(scores, scores), 0)
-        later = slice(int(self.anchored), None)
-        return weights, variances, misses[later], root.diagonal()[later]
+        return weights, variances, misses
+
+
+def leave_one_out(misses: Array) -> tuple[Array, Array]:
+    """From a variogram's misses, each run less its prediction from all the others, (k, k).
+
+    These too are scaled to a variance of one. The second result holds what they were divided by.
+    """
+    precision = misses.T @ misses
+    deviations = precision.diagonal() ** -0.5
+    return precision * deviations[:, None], deviations
 
 
 VARIOGRAMS = [Variogram(power, anchored) for anchored in (True, False) for power in POWERS]
 
 
 class Differences:
-    """The candidates, weighed by how well each run is predicted from those before it.
+    """The candidates, weighed by how well each run is predicted from the others.
 
     Parameters
     ----------
@@ -89,19 +95,21 @@ class Differences:
     carry : float
         The multiple of a coarse member that its fine twin keeps.
     misses : (k - 1, k) array
-        Those of the likeliest candidate.
+        Each later run less its prediction from those before it, by the likeliest candidate.
     """
 
     def __init__(self, span: Span, fine: Array, coarse: Array) -> None:
         chosen = span.distances[span.indices]
         spread = np.linalg.norm(coarse - coarse.mean(axis=0))
         carries = np.zeros_like(CARRIES)
-        if spread > 1e-12 * np.linalg.norm(coarse):
+        # Runs that hardly differ cannot show how far a member's difference carries over.
+        if spread > 1e-12 * np.linalg.norm(coarse) and chosen[:, :-1].max() > 10 * NEGLIGIBLE:
             carries = CARRIES * np.linalg.norm(fine - fine.mean(axis=0)) / spread
         both = np.transpose(np.linalg.qr(np.vstack([fine, coarse]).T, mode="r"))  # Fewer columns.
-        fits = [variogram.krige(chosen, chosen, span.reach) for variogram in VARIOGRAMS]
-        scales = np.array([_mean_squares(fit[2], both, carries) for fit in fits]) / fine.shape[1]
-        log_deviations = np.array([[np.log(fit[3]).mean()] for fit in fits])
+        misses = [variogram.krige(chosen, chosen, span.reach)[2] for variogram in VARIOGRAMS]
+        left_out, deviations = zip(*map(leave_one_out, misses), strict=True)
+        scales = np.array([_mean_squares(rows, both, carries) for rows in left_out]) / fine.shape[1]
+        log_deviations = np.log(deviations).mean(axis=1, keepdims=True)
         evidence = -0.5 * np.log(scales + 1e-300) - log_deviations
         # Beforehand we expect a carry near one, seldom a change of sign, and zero to stay zero.
         prior = -2 * np.log1p((np.abs(CARRIES) - 1) ** 2 / 0.2) - 4 * (CARRIES < 0)
@@ -113,7 +121,7 @@ class Differences:
         self.shares = posterior.sum(axis=1)
         self.scales = np.vecdot(posterior, scales)
         self.carry = float(posterior.sum(axis=0) @ carries)
-        self.misses = fits[self.shares.argmax()][2]
+        self.misses = misses[self.shares.argmax()][1 - len(chosen) :]
         self.most = 20 * fine.var(axis=0).mean()
 
     def predict(self, span: Span, withheld: int = 0) -> tuple[Array, Array]:

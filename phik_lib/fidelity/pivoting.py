@@ -141,7 +141,8 @@ class PivotedQR:
         spread = self.spread()
         mean = self.low.weights @ self.projections
         sizes = np.linalg.norm(self.projections[self.picks] - mean, axis=1) / spread
-        order = np.argsort(-sizes.round(9), kind="stable")
+        resolution = 1e-9 + RANK_TOLERANCE * self.largest / spread  # Less may be round-off.
+        order = np.argsort(-np.round(sizes / resolution), kind="stable")
         picks = np.array(self.picks)[order]
         runs = self.projections[picks]
         vectors, singular, _ = np.linalg.svd(runs / spread)
@@ -153,9 +154,9 @@ class PivotedQR:
         outside = self.outside() / spread**2
         squares = cdist(members, [*members[picks], anchor], "sqeuclidean") + outside[:, None]
         # A floor keeps equal coarse runs apart, since their fine twins may differ.
-        floor = 1e-11 * (1 + sizes.max() ** 2)
+        floor = 1e-11 * (1 + sizes.max() ** 2) + resolution**2
         if len(relations):  # Then it alone makes the runs independent, so it must exceed round-off.
-            floor = max(floor, 1e-13 * anchor @ anchor)
+            floor = max(floor, NEGLIGIBLE**2, 1e-13 * anchor @ anchor)
         distances = np.sqrt(squares + floor)
         distances[picks, range(len(picks))] = 0
         coefficients = self.coefficients()[:, order]

@@ -56,9 +56,7 @@ class Candidates:
         if self.held is not None:
             return self.held.take(indices)
         if self.points is self.ensemble.points:
-            columns, position = np.unique(indices, return_inverse=True)
-            runs = gather(self.ensemble.runs, columns)
-            runs = runs if np.array_equal(columns, indices) else runs[:, position]
+            runs = gather(self.ensemble.runs, indices)
         else:
             runs = self.ensemble.runs_at(self.points[indices], "point", strict=False)
         return self.model._joined(EnsembleSites(self.ensemble, self.points[indices], runs))

@@ -14,10 +14,10 @@ from scipy.special import log_softmax, logsumexp, ndtri, softmax, stdtrit
 
 from phik_lib._checks import Array, Indices
 from phik_lib.model.student import PRIOR_DEGREES
+from phik_lib.space.scatter import irrational
 
 from .cross_validation import CrossValidation
 from .evidence import Sample, log_evidence
-from .frame import irrational
 from .prior import Parameters
 
 LIKE, LIKE_NOISY, ROUGH, ROUGH_NOISY, SMOOTH, SMOOTH_NOISY = range(6)

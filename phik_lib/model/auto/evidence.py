@@ -10,8 +10,9 @@ from phik_lib._checks import Array, Indices
 from phik_lib.ensemble.sites import EnsembleSites
 from phik_lib.gaussian.conditioning import DenseGaussian, squared_norms
 from phik_lib.model.student import PRIOR_DEGREES
+from phik_lib.space.scatter import irrational
 
-from .frame import Frame, irrational
+from .frame import Frame
 from .prior import Pairs, Parameters, Prior, add_noise
 
 ONE_BLOCK = 100  # sensors

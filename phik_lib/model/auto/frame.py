@@ -1,7 +1,6 @@
 """Units and subsets that depend on the problem alone, and not on how it was written down."""
 
 import copy
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,19 +10,9 @@ from phik_lib.ensemble.ensemble import Ensemble
 from phik_lib.ensemble.sites import EnsembleSites
 from phik_lib.ensemble.storage import gather
 from phik_lib.space.geometry import embed, extents
+from phik_lib.space.scatter import scattered, shuffled
 
 PROBES = 1000  # points that stand for a whole field
-
-
-def irrational(count: int) -> Array:
-    """Numbers between 0 and 1 that fall in step with no grid, and not with each other."""
-    return np.sqrt(np.pi * np.arange(1, count + 1) + math.e) % 1
-
-
-def shuffled(coordinates: Array) -> Array:
-    """A key that sorts locations as if at random. It has no ties on a grid, however regular."""
-    offsets = coordinates - 1 - irrational(coordinates.shape[1])
-    return np.cos(1000 * np.einsum("ij,ij->i", offsets, offsets))
 
 
 class Frame:
@@ -82,11 +71,8 @@ class Frame:
         """Some of a variable's points, held in memory. Any first few are spread like all."""
         columns = np.flatnonzero(part.valid)
         if not is_number:
-            keys = shuffled(self.coordinates(part.points))[columns]
-            first = np.argpartition(keys, min(PROBES, len(keys)) - 1)[:PROBES]
-            columns = columns[first[np.argsort(keys[first])]]
-        in_order, position = np.unique(columns, return_inverse=True)
-        return EnsembleSites(part, part.points[columns], gather(part.runs, in_order)[:, position])
+            columns = scattered(self.coordinates(part.points), part.valid, PROBES)
+        return EnsembleSites(part, part.points[columns], gather(part.runs, columns))
 
     def _embedded(self, points: Array) -> Array:
         if self.geometry == "sphere":

@@ -12,6 +12,7 @@ from phik_lib import Ensemble, PhIK, select_runs
 from solvers import heat
 
 seeds = st.integers(0, 10_000)
+from phik_lib.ensemble.storage import gather
 
 
 def grid(*axes):
@@ -142,6 +143,12 @@ class Lazy:
         assert key[0] == slice(None) and isinstance(key[1], slice)
         self.widest = max(self.widest, self.values[key].shape[1])
         return self.values[key]
+
+
+def test_lazy_columns_are_gathered_in_the_order_asked_for():
+    members = np.random.default_rng(0).normal(size=(300, 20_000))
+    columns = np.array([19_999, 3, 8000, 3, 0, 7999])
+    assert_allclose(gather(Lazy(members), columns), members[:, columns])
 
 
 @pytest.mark.slow

@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from phik_lib import AutoPhIK, Ensemble, PhIK, Selection, fit_series, place_sensors, select_runs
-from phik_lib.ensemble.storage import read
-from phik_lib.fidelity.differences import Variogram
+from phik_lib.ensemble.storage import gather, read
+from phik_lib.fidelity.differences import Variogram, leave_one_out
+from phik_lib.fidelity.transfer import BLOCK
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::phik_lib.RankWarning")
 
@@ -62,9 +63,88 @@ def test_the_power_two_from_zero_gives_the_papers_coefficients():
     selection = select_runs(Ensemble(COARSE, coarse), 6)
     runs = np.vstack([coarse[selection.indices], 0 * COARSE])
     distances = np.linalg.norm(coarse[:, None] - runs, axis=2)
-    weights, variances, _, _ = Variogram(2, True).krige(distances, distances[selection.indices])
+    weights, variances, _ = Variogram(2, True).krige(distances, distances[selection.indices])
     assert_allclose(weights, selection.coefficients, atol=1e-10)
     assert_allclose(variances, 2 * np.sum((coarse - weights @ runs[:-1]) ** 2, axis=1), atol=1e-9)
+
+
+@pytest.mark.parametrize("anchored", [False, True])
+def test_leaving_each_run_out_is_kriging_it_from_the_others(anchored):
+    runs = np.vstack([waves(count=6)[0], 0 * COARSE])
+    distances = np.linalg.norm(runs[:-1, None] - runs, axis=2)
+    variogram = Variogram(1.4, anchored)
+    misses, deviations = leave_one_out(variogram.krige(distances, distances)[2])
+    for j in range(6):
+        to_others = np.delete(distances, j, axis=1)
+        weights, variances, _ = variogram.krige(to_others[[j]], np.delete(to_others, j, axis=0))
+        assert_allclose(misses[j] * deviations[j], np.insert(-weights[0], j, 1))
+        assert_allclose(deviations[j] ** 2, variances[0])
+
+
+def cooling(x, inputs):
+    """A rod's temperature in space and time, by as many implicit steps as it has nodes."""
+    n = len(x)
+    second = (np.eye(n, k=1) + np.eye(n, k=-1) - 2 * np.eye(n)) / x[1] ** 2
+    second[[0, -1], [1, -2]] *= 2
+    runs = []
+    for diffusivity, left, right in inputs:
+        step = np.linalg.inv(np.eye(n) - 5 * x[1] * diffusivity * second)
+        inflow = 10 * diffusivity * np.r_[left, np.zeros(n - 2), -right]
+        states = [1.0 * (np.abs(x - 0.5) < 0.25)]
+        for _ in x[1:]:
+            states.append(step @ (states[-1] + inflow))
+        runs.append(np.ravel(states))
+    return np.stack(np.meshgrid(x, x, indexing="ij"), axis=-1).reshape(-1, 2), np.array(runs)
+
+
+@pytest.mark.parametrize("n_high", [5, 8, 11, 14])
+@pytest.mark.parametrize("correct", [False, True])
+def test_the_estimate_holds_where_the_chosen_runs_miss_far_more_than_the_rest(n_high, correct):
+    inputs = np.random.default_rng(0).uniform([0.01, 0, 0], [0.1, 1, 1], (100, 3))
+    low_points, coarse = cooling(np.linspace(0, 1, 8), inputs)
+    points, fine = cooling(np.linspace(0, 1, 24), inputs)
+    selection, high = setting(coarse, fine, n_high, points, low_points)
+    true = distance(selection.lift(high, correct=correct).members, fine)
+    assert 1 / 4 < selection.lifting_error(high, correct=correct).relative / true < 4
+
+
+def test_a_wall_that_only_the_fine_mesh_holds_at_zero_stays_there():
+    coarse, fine = waves()
+    wall = np.minimum(50 * FINE, 1)
+    lifted = lift(coarse, fine * wall, 6)
+    assert not lifted.members[:, 0].any()
+    assert lifted.std[0] == 0
+    assert distance(lifted.members, fine * wall) < 0.4
+
+
+def test_a_place_where_no_chosen_run_has_a_pulse_keeps_the_other_members():
+    centers = np.linspace(0.1, 0.9, 41)[:, None]
+    coarse = np.exp(-(((FINE - centers) / 0.04) ** 2))
+    fine = np.maximum(1 - ((FINE - centers) / 0.05) ** 2, 0)
+    selection = Selection(Ensemble(FINE, coarse), [0, 8, 40])
+    lifted = selection.lift(Ensemble(FINE, fine[selection.indices]), correct=True)
+    assert lifted.members[25].max() > 0.8
+    assert lifted.members[25].argmax() == fine[25].argmax()
+
+
+def test_twins_that_hardly_differ_do_not_set_the_carry():
+    coarse, fine = waves()
+    coarse[1] = coarse[0] + 1e-8 * (fine[1] - fine[0])[::4]
+    selection = Selection(Ensemble(COARSE, coarse), [0, 1])
+    lifted = selection.lift(Ensemble(FINE, fine[:2]), correct=True)
+    assert distance(lifted.members, fine) < 2
+
+
+def test_ranges_single_points_and_statistics_agree_across_blocks():
+    coarse, fine = waves()
+    points = np.linspace(0, 1, 2 * BLOCK + 5)
+    lifted = lift(coarse, Ensemble(FINE, fine).at(points) * points, 5, points)
+    columns = np.arange(BLOCK - 3, 2 * BLOCK + 2)
+    runs = read(lifted.runs, slice(columns[0], columns[-1] + 1))
+    assert_allclose(runs[:, ::-7], gather(lifted.runs, columns[::-7]), atol=1e-12)
+    mean, variance = lifted.moments_from(runs)
+    assert_allclose(lifted.mean[columns], mean)
+    assert_allclose(lifted.std[columns] ** 2, variance)
 
 
 @settings(max_examples=30)
