@@ -9,13 +9,14 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.special import gammaln, softmax
+from scipy.special import softmax
 
 from phik_lib._checks import Array, Indices
 from phik_lib.ensemble.sites import EnsembleSites
 from phik_lib.space.interpolation import OutsideError
 
 from .readings import MAX_SENSORS, Readings
+from .student import student_log_density
 
 FEWEST_STATIONS = 4
 FEWEST_TIMES = 4
@@ -134,15 +135,10 @@ def _far_off(model: Any, fit: Any) -> tuple[Any, Array, Array, Array]:
         # A simulator that is wrong by different amounts elsewhere may be as wrong just here.
         alike = np.flatnonzero((variable == variable[row]) & (np.arange(len(variable)) != row))
         local = np.hypot(expected_miss, np.std(departures[alike]) if alike.size else 0)
-        sound = np.logaddexp(
-            np.log1p(-P_LOCAL) + _log_student(misses[k], expected_miss, others.degrees_of_freedom_),
-            np.log(P_LOCAL) + _log_student(misses[k], local, LOCAL_DEGREES),
-        )
-        log_odds[k] = np.log(P_OFF) + _log_student(misses[k], FAR * local, 1) - sound
+        scales = np.array([expected_miss, local, FAR * local])
+        degrees = np.array([others.degrees_of_freedom_, LOCAL_DEGREES, 1])
+        logs = student_log_density(2 * np.log(scales), (misses[k] / scales) ** 2, 1, 1, degrees)
+        usual, biased, far = logs + np.log([1 - P_LOCAL, P_LOCAL, P_OFF])
+        log_odds[k] = far - np.logaddexp(usual, biased)
     probabilities = softmax([*log_odds, 0.0])[:-1]
     return rows, np.maximum(probabilities - NEGLIGIBLE, 0) / (1 - NEGLIGIBLE), misses, deviations
-
-
-def _log_student(value: float, scale: float, degrees: float) -> float:
-    constant = gammaln((degrees + 1) / 2) - gammaln(degrees / 2) - np.log(degrees) / 2
-    return constant - np.log(scale) - (degrees + 1) / 2 * np.log1p((value / scale) ** 2 / degrees)

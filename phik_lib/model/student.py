@@ -1,10 +1,9 @@
 """What the two models share that average several Gaussian processes into one Student-t."""
 
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
-from scipy.linalg import lapack
-from scipy.special import stdtrit
+from scipy.special import gammaln, stdtrit
 
 from phik_lib._checks import Array
 
@@ -14,17 +13,20 @@ from .base import EnsembleModel
 PRIOR_DEGREES = 4
 
 
-def into_whitener(covariance: Array) -> Array:
-    """Overwrite a covariance C with the lower triangular W for which W.T @ W = C^-1.
+def student_log_density(
+    log_det: Any, misfit: Any, n: int, scale: Any, degrees: Any = PRIOR_DEGREES
+) -> Any:
+    """The log likelihood of n readings, up to a constant, whatever the factor on their covariance.
 
-    Multiplying by W is several times faster than solving with its inverse, for many points.
+    The factor is expected near `scale`, as firmly as `degrees` earlier readings would say.
     """
-    upper, failed = lapack.dpotrf(covariance.T, clean=True, overwrite_a=True)
-    if failed:
-        raise ValueError(
-            "the covariance of the readings is not positive definite; give the readings some noise"
-        )
-    return lapack.dtrtri(upper, overwrite_c=True)[0].T
+    constant = gammaln((degrees + n) / 2) - gammaln(degrees / 2) - n / 2 * np.log(degrees * scale)
+    return constant - log_det / 2 - (degrees + n) / 2 * np.log1p(misfit / scale / degrees)
+
+
+def fitted_scale(misfit: Array, n: int, scale: float) -> Array:
+    """The factor on the covariance, once n readings have shown this whitened sum of squares."""
+    return (misfit + PRIOR_DEGREES * scale) / (n + PRIOR_DEGREES)
 
 
 class StudentModel(EnsembleModel):

@@ -16,9 +16,8 @@ from scipy.special import stdtrit
 from phik_lib._checks import Array, Indices
 from phik_lib.ensemble.sites import EnsembleSites
 from phik_lib.gaussian.conditioning import DenseGaussian, squared_norms
-from phik_lib.model.student import PRIOR_DEGREES
+from phik_lib.model.student import PRIOR_DEGREES, fitted_scale, student_log_density
 
-from .evidence import fitted_scale, student_log_density
 from .frame import Frame, Places
 from .prior import Pairs, Parameters, Prior, add_noise
 

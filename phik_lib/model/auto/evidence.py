@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammaln
 
 from phik_lib._checks import Array, Indices
 from phik_lib.ensemble.sites import EnsembleSites
 from phik_lib.gaussian.conditioning import DenseGaussian, squared_norms
-from phik_lib.model.student import PRIOR_DEGREES
+from phik_lib.model.student import PRIOR_DEGREES, student_log_density
 from phik_lib.space.scatter import irrational
 
 from .frame import Frame
@@ -85,16 +84,3 @@ def log_evidence(
     scales = np.array([p.scale for p in candidates])
     count = sum(len(block.y) for block in blocks)
     return student_log_density(log_dets, misfits, count, scales, degrees)
-
-
-def student_log_density(
-    log_det: Array, misfit: Array, n: int, scale: Array, degrees: Array | int = PRIOR_DEGREES
-) -> Array:
-    """The factor is expected near `scale`, as firmly as `degrees` earlier readings would say."""
-    constant = gammaln((degrees + n) / 2) - gammaln(degrees / 2) - n / 2 * np.log(degrees * scale)
-    return constant - log_det / 2 - (degrees + n) / 2 * np.log1p(misfit / scale / degrees)
-
-
-def fitted_scale(misfit: Array, n: int, scale: float) -> Array:
-    """The factor on the covariance, once n readings have shown this whitened sum of squares."""
-    return (misfit + PRIOR_DEGREES * scale) / (n + PRIOR_DEGREES)

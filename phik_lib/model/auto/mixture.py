@@ -11,8 +11,9 @@ from phik_lib._threads import FEW_SENSORS, one_thread
 from phik_lib.ensemble.sites import EnsembleSites
 from phik_lib.ensemble.storage import slices
 from phik_lib.gaussian.conditioning import DenseGaussian, squared_norms
+from phik_lib.model.student import fitted_scale
 
-from .evidence import Sample, fitted_scale
+from .evidence import Sample
 from .frame import Frame
 from .prior import Parameters, Prior, add_noise, pieces
 

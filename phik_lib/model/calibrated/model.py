@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.linalg import lapack
 
 from phik_lib._checks import Array
 from phik_lib.ensemble.sites import EnsembleSites
 from phik_lib.ensemble.storage import slices
 from phik_lib.gaussian.conditioning import squared_norms
 from phik_lib.gaussian.likelihood import JITTER
-from phik_lib.model.student import PRIOR_DEGREES, StudentModel, into_whitener
+from phik_lib.model.student import PRIOR_DEGREES, StudentModel
 
 from .covariance import NAMES, Scales, covariance, pair_terms, variances
 from .parameters import laplace, representatives
@@ -82,7 +83,7 @@ class CalibratedPhIK(StudentModel):
         diagonal = np.arange(len(y))
         matrices[:, diagonal, diagonal] *= 1 + JITTER
         matrices[:, diagonal, diagonal] += self._noise**2
-        self._whiteners = [into_whitener(matrix) for matrix in matrices]
+        self._whiteners = [_into_whitener(matrix) for matrix in matrices]
         self._weights = np.array([w.T @ (w @ self._residuals) for w in self._whiteners])
 
     def _moments(self, sites: EnsembleSites, with_variance: bool) -> tuple[Array, Array | None]:
@@ -135,3 +136,16 @@ class CalibratedPhIK(StudentModel):
             means[j, columns] = self._weights[j] @ cross
             explained[j, :, columns] = self._whiteners[j] @ cross
         return means - means.mean(axis=0), explained.reshape(-1, len(sites))
+
+
+def _into_whitener(covariance: Array) -> Array:
+    """Overwrite a covariance C with the lower triangular W for which W.T @ W = C^-1.
+
+    Multiplying by W is several times faster than solving with its inverse, for many points.
+    """
+    upper, failed = lapack.dpotrf(covariance.T, clean=True, overwrite_a=True)
+    if failed:
+        raise ValueError(
+            "the covariance of the readings is not positive definite; give the readings some noise"
+        )
+    return lapack.dtrtri(upper, overwrite_c=True)[0].T
