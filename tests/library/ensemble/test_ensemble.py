@@ -9,10 +9,10 @@ from numpy.testing import assert_allclose
 from scipy.interpolate import LinearNDInterpolator, RegularGridInterpolator
 
 from phik_lib import Ensemble, PhIK, select_runs
+from phik_lib.ensemble.storage import gather
 from solvers import heat
 
 seeds = st.integers(0, 10_000)
-from phik_lib.ensemble.storage import gather
 
 
 def grid(*axes):
