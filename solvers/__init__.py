@@ -1,4 +1,4 @@
-"""The paper's three test problems and one more, as functions from parameters to plain arrays."""
+"""The paper's three test problems and some more, as functions from parameters to plain arrays."""
 
 from solvers._common import SolverError
 
