@@ -26,12 +26,12 @@ sphinx:
   config:
     # These start first, so that no core is left waiting for a long page at the end.
     book_slowest_pages:
+      - notebooks/random_medium
       - notebooks/auto
       - notebooks/heat
       - notebooks/case_study
       - notebooks/sensor_placement
       - notebooks/trust
-      - notebooks/random_medium
       - notebooks/kuramoto_sivashinsky
       - notebooks/real_case
       - notebooks/sweeps

@@ -31,9 +31,9 @@ class LiftingError:
         The root mean square error of all lifted members, over the ensemble's spread. Near 1,
         lifting knows no more about a member than the mean does. Without spare runs, the misses of
         the fine runs are scaled to each member by its distance from them as a coarse field.
-        That is too hopeful if the coarse model happens to be at its best on the selected runs.
-        Where the fine runs are a smooth and nearly linear function of the coarse ones, the selected
-        runs miss by far more than the others, and it can be up to ten times too cautious.
+        As a rule it is within a factor of two. It is too hopeful if the coarse model happens to
+        be at its best on the runs in hand. Runs that nobody selected can leave out the extreme
+        members, and then it may be ten times too low.
     """
 
     errors: Array

@@ -155,11 +155,12 @@ class Selection:
 
         The paper's lift drops the part of each coarse member that the chosen runs do not span.
         With ``correct=True``, which needs two fine runs, each coarse member is interpolated to the
-        fine points and kept as far as the fine runs bear it out. Only the difference is lifted,
-        and the covariance and ``std`` allow for the error that remains. Where the runs span the
-        coarse members and none contradicts the paper's lift, the result is the paper's. Where the
-        fine runs are unrelated to their coarse twins, it follows whichever kind describes them
-        better. A warning says if the coarse field cannot be put on the fine points.
+        fine points and kept as far as the fine runs bear it out: less of it where they are calm.
+        Only the difference is lifted, and the covariance and ``std`` allow for the error that
+        remains. Where the runs span the coarse members and none contradicts the paper's lift, the
+        result is the paper's. Where the fine runs are unrelated to their coarse twins, it follows
+        whichever kind describes them better. A warning says if the coarse field cannot be put on
+        the fine points.
 
         A ``JointEnsemble`` gives another, in which each variable is lifted. A number that ``high``
         lacks, such as an input, keeps its values.
