@@ -83,7 +83,10 @@ class LiftingGain:
     def __str__(self) -> str:
         rivals = f"{self.fine_alone:.0%} from the fine runs alone"
         if self.coarse_alone is not None:
-            rivals = f"{self.coarse_alone:.0%} from the coarse runs alone and {rivals}"
+            coarse = f"{self.coarse_alone:.0%} from the coarse runs alone"
+            if self.coarse_alone > 10:
+                coarse = "over 1000% from the coarse runs alone (are their units the same?)"
+            rivals = f"{coarse} and {rivals}"
         verdict = "would gain little"
         if self.more_would_help:
             verdict = "would help"

@@ -259,6 +259,13 @@ def test_coarse_runs_in_other_units(gain, offset):
     assert distance(lift(gain * coarse + offset, fine, 8).members, fine) < 1.2 * plain
 
 
+def test_the_gain_over_coarse_runs_in_other_units_is_questioned():
+    coarse, fine = waves()
+    for offset in 0, 273:
+        selection, high = setting(coarse + offset, fine, 5)
+        assert ("units" in str(selection.lifting_gain(high))) == bool(offset)
+
+
 def test_shuffled_coarse_runs_serve_alone():
     coarse, fine = waves()
     twins = coarse[::-1] + 0.5 - COARSE
