@@ -15,6 +15,7 @@ from scipy.linalg import helmert
 from scipy.sparse import csr_array
 
 from phik_lib._checks import Array, Indices
+from phik_lib._threads import one_thread
 from phik_lib.ensemble.ensemble import Ensemble
 from phik_lib.ensemble.storage import gather, slices
 from phik_lib.space.geometry import embed
@@ -48,6 +49,7 @@ class Correction:
         The mean square over the field by which each lifted member is expected to be off.
     """
 
+    @one_thread()
     def __init__(self, low: Ensemble, span: Span, high: Ensemble, rows: Indices) -> None:
         if len(rows) < 2:
             raise ValueError("there is 1 fine run, and at least 2 are needed to judge the lift")
@@ -133,6 +135,7 @@ class Correction:
             return self.relative(self.members)
         return self.relative(self.papers)
 
+    @one_thread()
     def gain(self, doubled: Span, correct: bool) -> LiftingGain:
         """What the lift gains, and what it would with the runs of a span twice as large."""
         own = self.mean_square(self.members)
@@ -150,6 +153,7 @@ class Correction:
             self.relative_error(correct), coarse_alone, fine_alone, square**0.5 / self.spread
         )
 
+    @one_thread()
     def ensemble(self) -> LiftedEnsemble:
         """The lifted ensemble. It stores the fine runs, their twins, the coarse mean and modes."""
         order = np.argsort(self.rows)

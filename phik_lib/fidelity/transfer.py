@@ -5,6 +5,7 @@ from scipy.sparse import csr_array, vstack
 from scipy.special import fdtri
 
 from phik_lib._checks import Array, Indices
+from phik_lib._threads import one_thread
 from phik_lib.ensemble.ensemble import Ensemble
 from phik_lib.ensemble.storage import gather
 from phik_lib.space.interpolation import ENOUGH
@@ -106,6 +107,7 @@ class StackedRuns:
         fine = self.high.members_from(gather(self.high.runs, columns))
         return self._stack(fine, self._matrix(columns))
 
+    @one_thread()  # Idle threads would spin beside the sparse products.
     def moments(self, mean_row: Array, triangle: Array) -> tuple[Array, Array]:
         """``mean_row @ runs``, and the squared norms of the columns of ``triangle @ runs``.
 
