@@ -142,6 +142,10 @@ def with_names(
     if given.get("name") and columns_named(given["name"], headings):
         headed = [find_column(given["name"], headings)]
     elif not headed and stations.count([headings[i] for i in free]):
+        if given.get("value"):
+            text = f"the table has a column for each station, so {given['value']!r} chooses none"
+            way = "to use only some stations, leave the others out of the table"
+            log.warn(Problem("wide table", text, way))
         return _melted(table, stations, time, log)
 
     counts = {i: stations.count(table.sample(i)) for i in free}

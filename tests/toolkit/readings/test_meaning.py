@@ -230,3 +230,10 @@ def test_a_column_that_may_change_another(table, heading, cell, neutral):
 def test_degrees_west_under_a_heading_that_the_caller_names(table):
     with pytest.raises(ValueError, match="counts degrees west"):
         table("lat,lon_W,tas\n40,100,285\n", column={"lon": "lon_W"})
+
+
+def test_a_value_column_is_not_silently_passed_over_in_a_wide_table(table):
+    places = "id,lat,lon\nA,40,-100\nB,41,-101\n"
+    with pytest.warns(UserWarning, match="'A' chooses none"):
+        found = table("date,A,B\n2021-03-05,285,286\n", stations=places, value_column="A")
+    assert found.Y.tolist() == [[285, 286]]
