@@ -140,3 +140,13 @@ def test_a_cell_may_raise_if_its_tag_says_so(lab):
         outputs = [output for cell in executed.cells for output in cell.get("outputs", [])]
         assert [o.ename for o in outputs if "ename" in o] == ["ZeroDivisionError", *raised]
         assert ("Exception was encountered" in executed.cells[0].source) == bool(raised)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:the library changed")
+def test_a_sweep_of_the_random_medium_tabulates_its_errors(tmp_path):
+    grid = {"wall": [0.0, 0.5], "n_members": 10, "n_seeds": 1}
+    table = run_sweep("random_medium", grid, tmp_path / "walls", progress=False)
+    assert list(table["status"]) == ["ok", "ok"], list(table["message"])
+    without, walled = table["errors.Coarse runs alone"] / table["errors.Corrected lift"]
+    assert walled > 1.2 * without
