@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.spatial import Delaunay
 
 from phik_lib import AutoPhIK, Ensemble, select_runs
 
@@ -14,9 +15,9 @@ from .measure import Row, at_most, run, within
 
 def corrected() -> Iterator[Row]:
     fine = random_fields(400, 40, 40)
-    selection = select_runs(
-        Ensemble(grid(14, 14), Ensemble(grid(40, 40), fine).at(grid(14, 14))), 20
-    )
+    nodes = grid(14, 14)
+    coarse = Ensemble(grid(40, 40), fine).at(nodes)
+    selection = select_runs(Ensemble(nodes, coarse), 20)
     points = grid(1000, 1000)
     high = Ensemble(points, Ensemble(grid(40, 40), fine[selection.indices]).at(points))
     truth, rows, X = readings(1000, 1000)
@@ -39,3 +40,9 @@ def corrected() -> Iterator[Row]:
         peer = run("the paper's lift", partial(work, False))
         yield within(title, mine, peer, 2, check)
     yield at_most(title, "share of the memory of all members", mine.megabytes / 3200, 0.15, check)
+
+    selection = select_runs(Ensemble(nodes, coarse, cells=Delaunay(nodes).simplices), 20)
+    ours = np.sqrt(np.mean((lift(True).at(grid(40, 40)) - fine) ** 2))
+    check = f"members' error {ours:.2f}, against {papers:.2f}", bool(ours < papers)
+    mine = run("the corrected lift", partial(reconstruct, True))
+    yield within(f"{title}, from a coarse mesh of triangles", mine, peer, 2, check)
