@@ -164,7 +164,7 @@ class Correction:
             warnings.warn(
                 f"the coarse field cannot be put on {share:.0%} of the fine points, so "
                 "the lift does without it there; check that both have the same coordinates",
-                stacklevel=3,
+                stacklevel=4,  # One is the decorator's.
             )
         chosen = self.span.indices
         count = len(chosen)

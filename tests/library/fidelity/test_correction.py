@@ -295,8 +295,9 @@ def test_coarse_runs_of_noise_give_way_to_the_fine_runs():
 def test_coarse_points_elsewhere(points):
     coarse, fine = waves()
     selection, high = setting(coarse, fine, 10, low_points=points)
-    with pytest.warns(UserWarning, match="cannot be put on 100% of the fine points"):
+    with pytest.warns(UserWarning, match="cannot be put on 100% of the fine points") as said:
         lifted = selection.lift(high, correct=True)
+    assert said[0].filename == __file__
     assert distance(lifted.members, fine) < 1.1 * distance(selection.lift(high).members, fine)
     assert selection.lifting_gain(high).coarse_alone is None
 
