@@ -30,10 +30,14 @@ def corrected() -> Iterator[Row]:
     def reconstruct(correct: bool) -> Any:
         return AutoPhIK(lift(correct)).fit(X, truth[rows]).predict(return_std=True)
 
-    ours, papers = (
-        np.sqrt(np.mean((lift(correct).at(grid(40, 40)) - fine) ** 2)) for correct in (True, False)
-    )
-    check = f"members' error {ours:.2f}, against {papers:.2f}", bool(ours < papers)
+    def compared() -> tuple[str, bool]:
+        ours, papers = (
+            np.sqrt(np.mean((lift(correct).at(grid(40, 40)) - fine) ** 2))
+            for correct in (True, False)
+        )
+        return f"members' error {ours:.2f}, against {papers:.2f}", bool(ours < papers)
+
+    check = compared()
     for name, work in {"its mean and std": lift, "AutoPhIK on it": reconstruct}.items():
         title = f"The corrected lift and {name}, 20 fine runs for 400 × 1,000,000"
         mine = run("the corrected lift", partial(work, True))
@@ -42,7 +46,5 @@ def corrected() -> Iterator[Row]:
     yield at_most(title, "share of the memory of all members", mine.megabytes / 3200, 0.15, check)
 
     selection = select_runs(Ensemble(nodes, coarse, cells=Delaunay(nodes).simplices), 20)
-    ours = np.sqrt(np.mean((lift(True).at(grid(40, 40)) - fine) ** 2))
-    check = f"members' error {ours:.2f}, against {papers:.2f}", bool(ours < papers)
     mine = run("the corrected lift", partial(reconstruct, True))
-    yield within(f"{title}, from a coarse mesh of triangles", mine, peer, 2, check)
+    yield within(f"{title}, from a coarse mesh of triangles", mine, peer, 2, compared())

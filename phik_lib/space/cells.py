@@ -114,12 +114,17 @@ def sides(cells: Indices) -> tuple[Indices, Indices]:
     return np.concatenate(without), cells.T.ravel()
 
 
+def equal_rows(rows: Indices) -> tuple[Indices, Indices]:
+    """The positions of each row that recurs, and of its next copy."""
+    order = np.lexsort(rows.T)
+    shared = (rows[order[:-1]] == rows[order[1:]]).all(axis=1)
+    return order[:-1][shared], order[1:][shared]
+
+
 def neighbors(cells: Indices) -> Indices:
     """The simplex beyond the side that faces each corner, (n, c), or -1 if there is none."""
     nodes = np.sort(sides(cells)[0], axis=1)
-    order = np.lexsort(nodes.T)
-    shared = (nodes[order[:-1]] == nodes[order[1:]]).all(axis=1)
-    first, second = order[:-1][shared], order[1:][shared]
+    first, second = equal_rows(nodes)
     beyond = np.full(len(nodes), -1)
     beyond[first] = second % len(cells)
     beyond[second] = first % len(cells)

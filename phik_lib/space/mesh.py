@@ -58,10 +58,10 @@ class MeshLocator:
     def __call__(self, X: Array) -> tuple[Indices, Array]:
         if 50 * len(X) < len(self.cells):  # Too few to repay a table of neighbors.
             found, weights = self.find(X)
-            return self.cells[found], weights
-        found, weights = self._walk(X)
-        lost = np.flatnonzero(np.isnan(weights[:, 0]))
-        found[lost], weights[lost] = self.find(X[lost])
+        else:
+            found, weights = self._walk(X)
+            lost = np.flatnonzero(np.isnan(weights[:, 0]))
+            found[lost], weights[lost] = self.find(X[lost])
         return self.cells[found], weights
 
     def find(self, X: Array) -> tuple[Indices, Array]:

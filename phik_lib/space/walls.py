@@ -8,7 +8,7 @@ import numpy as np
 
 from phik_lib._checks import Array, Indices
 
-from .cells import sides
+from .cells import equal_rows, sides
 from .projection import barycentric, offsets
 
 #: Facets that meet at a larger angle, in radians, form a corner and not a curve.
@@ -40,10 +40,8 @@ def wall_allowance(coordinates: Array, cells: Indices, nodes: Indices, solid: bo
     lowest = heights.reshape(facets.shape[1], -1).min(axis=0)
     np.maximum.at(allowance, facets, LEAST * lowest[:, None])
 
-    order = np.lexsort(ridges.T)
-    order = order[heights[order] > 0]
-    shared = (ridges[order[:-1]] == ridges[order[1:]]).all(axis=1)
-    a, b = order[:-1][shared], order[1:][shared]
+    upright = np.flatnonzero(heights > 0)
+    a, b = (upright[rows] for rows in equal_rows(ridges[upright]))
     cosines = -np.einsum("id,id->i", down[a], down[b]) / (heights[a] * heights[b])
     angles = np.arccos(np.clip(cosines, -1, 1))
     higher = np.maximum(heights[a], heights[b])
